@@ -1,0 +1,34 @@
+"""Faults in single values."""
+
+import math
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+
+def is_number(value: Any) -> bool:
+    """Whether a value is a finite number, and not a yes or no."""
+    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
+        return False
+    return bool(-math.inf < value < math.inf and abs(value) < 1e300)
+
+
+def number_faults(
+    name: str,
+    value: Any,
+    least: float = 0.0,
+    most: float = math.inf,
+    *,
+    above: bool = False,
+    whole: bool = False,
+) -> Iterator[str]:
+    """One fault unless the value is a number from `least` (or `above` it) to `most`."""
+    if is_number(value) and least <= value <= most:
+        if not (above and value == least) and not (whole and value != int(value)):
+            return
+    start = f"above {least:g}" if above else f"of at least {least:g}"
+    end = f" and at most {most:g}" if most < math.inf else ""
+    shown = value if is_number(value) else repr(value)
+    yield f"{name} is {shown}. Give a {'whole ' * whole}number {start}{end}."
