@@ -1,0 +1,185 @@
+"""Where a time series stands in its sheet: titles, header, units, rows and notes."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from vvo_core.errors import InputError
+from vvo_core.readers.cells import fold, is_missing, is_number, number
+from vvo_core.readers.sheets import Sheet
+from vvo_core.readers.stamps import DAY, is_stamp, is_time_of_day
+from vvo_core.readers.tables import Table, make_table
+from vvo_core.readers.units import is_unit
+
+_TIME_WORDS = re.compile(
+    r"(?:^|_)(?:date|datum|time|zeit|uhrzeit|fecha|hora|heure|hour|period|interval|mtu|epoch|unix"
+    r"|(?:ts|t|dt|utc|start|end|day|year|month|minute|he|hr)(?:_|$))|(?:time|date|stamp)(?:_|$)"
+)
+_TOP = 200  # the header is sought in this many rows
+
+
+def names_time(header: str) -> bool:
+    """Whether a header's words suggest a date or a time."""
+    return bool(_TIME_WORDS.search(fold(header)))
+
+
+def sample(cells: Sequence[str], count: int = 24) -> list[str]:
+    """Some cells that hold a value, spread along a column."""
+    spread = [cell for cell in cells[:: len(cells) // count + 1] if not is_missing(cell)]
+    if len(spread) < count // 4:
+        filled = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+        return filled[:: len(filled) // count + 1]
+    return spread
+
+
+def find_table(sheet: Sheet, decimal: str | None, account: list[str]) -> tuple[Table, list[str]]:
+    """The table of readings, one moment to a row, and the titles above it."""
+    sheet = _spell_out_dates(sheet)
+    rows = sheet.rows
+    at = _date_column(rows)
+    if at is None:
+        raise InputError(
+            f"{sheet.where}: has no column of dates, or no rows below its header. "
+            "Give each row a date and time such as 2016-11-01 13:00."
+        )
+
+    def dated(row: list[str]) -> bool:
+        return len(row) > max(at, 1) and is_stamp(row[at])
+
+    starts = (
+        i
+        for i, row in enumerate(rows)
+        if dated(row) and (any(map(is_number, row)) or all(map(dated, rows[i : i + 4])))
+    )
+    start = next(starts, None)
+    if start is None:
+        raise InputError(f"{sheet.where}: has no row with both a date and a reading.")
+    end = len(rows)
+    while end > start + 1 and _is_note(rows[end - 1], at):
+        end -= 1
+    if end < len(rows):
+        account.append(f"Left out what follows the readings, from row {sheet.row_numbers[end]}.")
+    header, top, start = _header(rows, start, at)
+    if top == start:
+        account.append("There is no header, so columns are named by their position.")
+    body = replace(sheet, rows=rows[:end], row_numbers=sheet.row_numbers[:end])
+    table = _unfold_days(make_table(body, header, start, decimal), account)
+    return table, [" ".join(row) for row in rows[:top]]
+
+
+def _is_note(row: list[str], at: int) -> bool:
+    """Whether a row at the foot is a total or a remark, not a reading with a faulty date."""
+    cell = row[at] if at < len(row) else ""
+    if is_stamp(cell) or any(map(is_time_of_day, row)):
+        return False
+    if not any(map(is_number, row)):
+        return not re.match(r"\d+[-/.]", cell)
+    return any(re.search(r"(?i)tot|sum|mean|av[eg]|m[ia][nx]|count|gesamt|rows", c) for c in row)
+
+
+def _date_column(rows: list[list[str]]) -> int | None:
+    some = rows[:: len(rows) // 23 + 1] + rows[:50]
+    for at in range(min(max(map(len, some)), 100)):
+        filled = [row[at] for row in some if len(row) > max(at, 1) and row[at][:30].strip()]
+        numeric = [cell for cell in filled if re.search(r"\d", cell)]
+        if sum(map(is_stamp, numeric)) * 2 >= max(len(numeric), len(filled) / 4, 1):
+            return at
+    return None
+
+
+def _header(rows: list[list[str]], start: int, at: int) -> tuple[list[str], int, int]:
+    """The header with any row of units joined on, its index, and that of the first reading."""
+    width = max(map(len, rows[start : start + _TOP]))
+    filled = sum(map(bool, rows[start]))
+
+    def is_units(row: list[str]) -> bool:
+        cells = [cell for i, cell in enumerate(row) if cell and i != at]
+        return bool(cells) and sum(map(is_unit, cells)) * 2 >= len(cells)
+
+    def rank(i: int) -> tuple[bool, ...]:
+        row = rows[i]
+        timed = at < len(row) and names_time(row[at]) and not any(map(is_stamp, row))
+        worded = not all(is_number(cell) or is_missing(cell) for cell in row[at + 1 :])
+        under_names = i - 1 in full and is_units(row)
+        return not under_names, timed, worded
+
+    full = [
+        i
+        for i in range(max(start - 6, 0), start)
+        if len(rows[i]) > 1
+        and sum(bool(cell.strip("-=")) for cell in rows[i]) >= max(filled / 2, 1 + bool(rows[i][0]))
+    ]
+    if not full:
+        return [""] * width, start, start
+    top = max(reversed(full), key=rank)
+    header = list(rows[top])
+    for i in range(top + 1, start):
+        if is_units(rows[i]):
+            header += [""] * (len(rows[i]) - len(header))
+            for j, unit in enumerate(rows[i]):
+                if unit and j != at:
+                    header[j] = f"{header[j]} [{unit.strip('()[]')}]"
+        elif any(map(is_number, rows[i])):
+            return header, top, i  # a reading with a faulty date, to be reported
+    return header, top, start
+
+
+def _spell_out_dates(sheet: Sheet) -> Sheet:
+    """Write dates as text where they are counts, or are spread over year, month and day."""
+    if any(is_stamp(cell) for row in sheet.rows[-3:] for cell in row[:3]):
+        return sheet
+    for top, header in enumerate(sheet.rows[: min(_TOP, len(sheet.rows) - 1)]):
+        names = [fold(cell) for cell in header[:100]]
+        body = sheet.rows[top + 1 :]
+        if {"year", "month", "day"} <= set(names):
+            parts = [names.index(name) for name in ("year", "month", "day")]
+            dates = ["-".join(row[i] for i in parts if i < len(row)) for row in body]
+            rows = [
+                [cell, *row] for cell, row in zip(["date", *dates], [header, *body], strict=True)
+            ]
+            return replace(sheet, rows=sheet.rows[:top] + rows)
+        for at, name in enumerate(names[: len(body[0])]):
+            if names_time(name) and not is_stamp(body[0][at]) and _from_count(body[0][at]):
+                rows = [
+                    [*r[:at], *(_from_count(c) or c for c in r[at : at + 1]), *r[at + 1 :]]
+                    for r in body
+                ]
+                return replace(sheet, rows=sheet.rows[: top + 1] + rows)
+    return sheet
+
+
+def _from_count(cell: str) -> str:
+    """A spreadsheet's count of days, or Unix seconds or milliseconds, as text; else ''."""
+    count = number(cell.replace(",", ".")) or 0
+    for seconds, zone in ((count - 25569) * DAY, ""), (count, "Z"), (count / 1000, "Z"):
+        if 3e8 < seconds < 3e9:  # 1979 to 2065
+            moment = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=round(seconds))
+            return f"{moment}{zone}"
+    return ""
+
+
+def _unfold_days(table: Table, account: list[str]) -> Table:
+    """Turn a table with a row for each day and a column for each time into a row for each time."""
+    across = [i for i, name in enumerate(table.header) if is_time_of_day(name)]
+    times, title = [table.header[i] for i in across], "time"
+    if len(across) < 23:
+        hours = [re.fullmatch(r"(?:h|he|hr|hour)_?(\d\d?)", fold(name)) for name in table.header]
+        across = [i for i, hour in enumerate(hours) if hour]
+        times, title = [hour[1] for hour in hours if hour], "hour"
+    stamps = [cell for column in table.columns[:20] for cell in sample(column) if is_stamp(cell)]
+    if len(across) < 23 or any(re.search(r"(?<![:\d])(?!00:00)\d\d?:\d\d", c) for c in stamps):
+        return table
+    if title == "time" and times[-1] in ("0:00", "00:00", "00:00:00"):
+        times[-1] = "24:00"
+    account.append("Each row is a day, with a column for each time.")
+    rest = [i for i in sorted(set(range(len(table.header))) - set(across))]
+    rest = [i for i in rest if i < across[0]]  # totals and flags come after the times
+    columns: list[Sequence[str]] = [[c for c in table.columns[i] for _ in across] for i in rest]
+    values = [cell for row in zip(*(table.columns[i] for i in across), strict=True) for cell in row]
+    return replace(
+        table,
+        header=[*(table.header[i] for i in rest), title, "value"],
+        columns=[*columns, times * len(table), values],
+        row_numbers=[row for row in table.row_numbers for _ in across],
+    )
