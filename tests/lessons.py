@@ -1,0 +1,108 @@
+"""Reading a lesson, and working through it as a student would: exercises, sliders and all."""
+
+import ast
+import contextlib
+import re
+import runpy
+from dataclasses import dataclass
+from pathlib import Path
+
+import nbformat
+
+import vvo_core.display as show
+from course.checks import judge
+
+ROOT = Path(__file__).resolve().parents[1]
+NOTEBOOKS = ROOT / "notebooks"
+LESSONS = sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))
+
+HEADING = re.compile(r"^### Exercise (\d+\.\d+)\b", re.M)
+# Without the blank lines, Markdown inside <details> is not rendered.
+FOLDED = re.compile(r"<details>\n<summary>Solution[^<]*</summary>\n\n(.+?)\n\n</details>", re.S)
+CODE = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
+
+
+@dataclass
+class Exercise:
+    number: str
+    cell: int  # the position of the cell that ends with the check
+    call: str
+    solution: str
+
+
+def read(path):
+    return nbformat.read(path, as_version=4)
+
+
+def exercises(notebook):
+    """Each exercise: a heading, then a cell that ends with its check, then a folded solution."""
+    cells = notebook.cells
+    starts = [
+        (k, number)
+        for k, cell in enumerate(cells)
+        if cell.cell_type == "markdown"
+        for number in HEADING.findall(cell.source)
+    ]
+    found = []
+    for (start, number), (end, _) in zip(starts, [*starts[1:], (len(cells), "")]):
+        calls = [
+            (k, ast.unparse(ast.parse(cells[k].source).body[-1]))
+            for k in range(start, end)
+            if cells[k].cell_type == "code" and re.search(r"^check\(", cells[k].source, re.M)
+        ]
+        assert len(calls) == 1, f"Exercise {number} needs exactly one cell with a check."
+        k, call = calls[0]
+        assert call.startswith(f"check('{number}',"), f'End the cell with check("{number}", ...).'
+        folded = FOLDED.search(cells[k + 1].source) if k + 1 < len(cells) else None
+        assert folded, f"Exercise {number} needs a folded solution in the cell after its check."
+        blocks = CODE.findall(folded[1])
+        assert blocks, f"The solution of exercise {number} has no python block."
+        found.append(Exercise(number, k, call, "\n".join(blocks)))
+    return found
+
+
+def wrong_answers(path):
+    return runpy.run_path(str(ROOT / "tests" / "wrong_answers" / f"lesson{path.name[:2]}.py"))[
+        "WRONG"
+    ]
+
+
+def work_through(notebook, wrong):
+    """Run a lesson once, trying each exercise where it stands, then move every slider."""
+    at_cell = {exercise.cell: exercise for exercise in exercises(notebook)}
+    names = {"__name__": "__main__", "display": lambda *_, **__: None}
+    faults = []
+    show.SLIDERS.clear()
+    with contextlib.chdir(NOTEBOOKS):
+        for k, cell in enumerate(notebook.cells):
+            if cell.cell_type == "code":
+                exec(compile(cell.source, f"<cell {k}>", "exec"), names)
+            if exercise := at_cell.get(k):
+                faults += _try(exercise, names, wrong.get(exercise.number, []))
+        assert not faults, "\n".join(faults)
+        assert show.SLIDERS or _has_explorer(notebook), "The lesson has no slider."
+        show.check_sliders()
+
+
+def _has_explorer(notebook):
+    return any("explorer(" in c.source.lower() for c in notebook.cells if c.cell_type == "code")
+
+
+def _try(exercise, names, wrong):
+    """The faults found by giving a check nothing, its solution, and each wrong answer."""
+    trials = [("the blank", "", "not tried", ""), ("the solution", exercise.solution, "right", "")]
+    for *change, words in wrong:
+        if len(change) == 2:
+            assert change[0] in exercise.solution, f"{change[0]!r} is not in {exercise.number}."
+            code = exercise.solution.replace(*change)
+        else:
+            code = f"{exercise.solution}\n{change[0]}"
+        trials.append((repr(change[-1]), code, "wrong", words))
+    if len(wrong) < 2:
+        yield f"Exercise {exercise.number} needs two or more wrong answers in tests/wrong_answers."
+    for name, code, status, words in trials:
+        own = dict(names, check=judge)  # a copy: the rest of the lesson must not need the answer
+        exec(compile(code, f"<exercise {exercise.number}>", "exec"), own)
+        reply = eval(exercise.call, own)
+        if reply.status != status or words not in reply.message:
+            yield f"For {name}, expected {status!r} with {words!r}, but got: {reply!r}"
