@@ -15,4 +15,11 @@ from .forecast import typical_day as typical_day
 from .markov import MarkovChain as MarkovChain
 from .plan import Plan as Plan
 from .problem import DayAhead as DayAhead
+from .readers.borrow import borrow_profiles as borrow_profiles
+from .readers.feeders import read_feeder as read_feeder
+from .readers.studies import read_study as read_study
+from .readers.studies import reference_study as reference_study
+from .readers.template import write_template as write_template
+from .readers.writers import write_feeder as write_feeder
+from .readers.writers import write_study as write_study
 from .study import Study as Study
