@@ -1,0 +1,248 @@
+"""The virtual environments that start.py makes and keeps up to date. Standard library only."""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+WINDOWS = sys.platform == "win32"
+
+
+class InstallError(Exception):
+    """The environment could not be made. The message says what to do."""
+
+
+def say(message: str, end: str = "\n") -> None:
+    """Write to standard error, which leaves standard output to `--json`."""
+    print(message, end=end, file=sys.stderr, flush=True)
+
+
+class Environment:
+    """A virtual environment in the project's folder, at the versions of one file of pins.
+
+    It is made on first use. `installed.json` inside it records what it holds, so later runs start
+    at once. A `.unfinished` file lies beside it during an install: if one is found, the last
+    install was cut short, nothing inside can be trusted, and it is made afresh.
+    """
+
+    def __init__(self, root: Path, name: str, pins: str) -> None:
+        self.root, self.folder, self.pins = root, root / name, root / pins
+        self.python = self.folder / ("Scripts/python.exe" if WINDOWS else "bin/python")
+        self._record = self.folder / "installed.json"
+        self._unfinished = root / f"{name}.unfinished"
+        self._log = root / f"{name}.log"
+
+    def variables(self) -> dict[str, str]:
+        """The variables of a process that runs in this environment, and in no other."""
+        variables = {key: value for key, value in os.environ.items() if key != "PYTHONHOME"}
+        return variables | {
+            "PATH": str(self.python.parent) + os.pathsep + os.environ.get("PATH", ""),
+            "VIRTUAL_ENV": str(self.folder),
+            "PYTHONPATH": str(self.root),
+            "JUPYTER_PREFER_ENV_PATH": "1",
+            "PIP_USER": "0",
+        }
+
+    def provide(self, packages: Sequence[str] = ()) -> None:
+        """Make sure that the project's dependencies, and `packages`, are installed."""
+        wanted = {*requirements_of(self.root), *packages}
+        if wanted <= self._installed():
+            return
+        try:
+            with _locked(self.root / f"{self.folder.name}.lock"):
+                installed = self._installed()  # another window may have done it meanwhile
+                if not wanted <= installed:
+                    self._install(wanted - installed, installed)
+        except OSError as error:
+            raise InstallError(
+                f"Could not install into {self.folder}: {error}\n"
+                "Close other copies of the course, and check that the folder is yours to write in."
+            ) from error
+
+    def _pinned(self) -> list[str]:
+        """This environment's own pins, then those of the extras for packages that it leaves out."""
+        lines: dict[str, list[str]] = {}
+        for file in (self.root / "requirements-dev.txt", self.pins):
+            pins = re.findall(r"^(([\w.-]+)==.*)$", file.read_text("utf-8"), re.MULTILINE)
+            lines |= {name: [pin for pin, other in pins if other == name] for _, name in pins}
+        return [pin for pins_of_one in lines.values() for pin in pins_of_one]
+
+    def _fingerprint(self) -> str:
+        return hashlib.sha256("\n".join(self._pinned()).encode()).hexdigest()
+
+    def _installed(self) -> set[str]:
+        if self._unfinished.exists() or not self._python_runs():
+            return set()
+        try:
+            record = json.loads(self._record.read_text("utf-8"))
+            return set(record["packages"]) if record["pins"] == self._fingerprint() else set()
+        except (OSError, ValueError, KeyError, TypeError):
+            return set()
+
+    def _python_runs(self) -> bool:
+        """False if there is none, it is too old, or the Python it was made from has gone."""
+        check = "import sys; sys.exit(sys.version_info < (3, 11))"
+        try:
+            done = subprocess.run([self.python, "-I", "-S", "-c", check], capture_output=True)
+        except OSError:
+            return False
+        return done.returncode == 0
+
+    def _install(self, missing: set[str], installed: set[str]) -> None:
+        interrupted = self._unfinished.exists()
+        fresh = interrupted or not self._python_runs()
+        ours = interrupted or (self.folder / "pyvenv.cfg").exists()
+        if not ours and self.folder.exists() and any(self.folder.iterdir()):
+            raise InstallError(f"{self.folder} is not a Python environment. Move it and try again.")
+        if interrupted:
+            say("The last install did not finish. Starting it again.")
+        what = ", ".join(sorted(missing)) if installed else "the course's packages"
+        say(f"Installing {what} into {self.folder.name}. This happens once and needs the internet.")
+
+        self._log.write_bytes(b"")
+        self._unfinished.touch()
+        if fresh:
+            if self.folder.exists():
+                shutil.rmtree(self.folder)
+            self._run("Making the environment", sys.executable, "-m", "venv", self.folder)
+        elif not any(self.python.parent.glob("pip*")):  # made by a tool that leaves pip out
+            self._run("Adding pip", self.python, "-m", "ensurepip")
+        constraints = self.folder / "constraints.txt"
+        constraints.write_text("\n".join(self._pinned()), "utf-8")
+        # Wheels only, since a student has no compiler. Bytecode is made later, for what is used.
+        pip = ["-m", "pip", "install", "--only-binary=:all:", "--no-compile", "--no-input"]
+        pip += ["--disable-pip-version-check", "--progress-bar=off"]
+        pip += ["--constraint", f"{self.folder.name}/{constraints.name}"]
+        try:
+            self._run("Fetching packages", self.python, *pip, *sorted(missing))
+        except InstallError:
+            # A failed download has changed nothing, and must not cost a working environment.
+            if not fresh and b"Installing collected" not in self._log.read_bytes():
+                self._unfinished.unlink()
+            raise
+        self._link_project()
+        record = {"pins": self._fingerprint(), "packages": sorted(installed | missing)}
+        self._record.write_text(json.dumps(record, indent=1), "utf-8")
+        self._unfinished.unlink()
+        self._log.unlink()
+        say("Installed.")
+
+    def _link_project(self) -> None:
+        """Give the environment `vvo_core` and `vvo`, by relative paths so the folder can move."""
+        line = "import os, sys; sys.path.append(os.path.dirname(sys.prefix))\n"
+        layout = "Lib/site-packages" if WINDOWS else "lib/python*/site-packages"
+        for packages in self.folder.glob(layout):
+            (packages / "vvo_core.pth").write_text(line, "ascii")
+        if WINDOWS:
+            self.python.with_name("vvo.cmd").write_text('@"%~dp0python.exe" -m vvo_core %*\n')
+        else:
+            script = self.python.with_name("vvo")
+            script.write_text('#!/bin/sh\nexec "$(dirname "$0")/python" -m vvo_core "$@"\n')
+            script.chmod(0o755)
+        # Links to the manual open as pages rather than as source, and Jupyter's news stays off.
+        settings = self.folder / "share/jupyter/lab/settings"
+        settings.mkdir(parents=True, exist_ok=True)
+        overrides = {
+            "@jupyterlab/docmanager-extension:plugin": {
+                "defaultViewers": {"markdown": "Markdown Preview"}
+            },
+            "@jupyterlab/apputils-extension:notification": {"fetchNews": "false"},
+        }
+        (settings / "overrides.json").write_text(json.dumps(overrides, indent=1), "utf-8")
+
+    def _run(self, title: str, *command: str | Path) -> None:
+        """Run one step with its output in the log, and one line of progress on the screen."""
+        variables = self.variables() | {"PYTHONUNBUFFERED": "1", "PYTHONPATH": ""}
+        with self._log.open("ab") as log:
+            step = subprocess.Popen(command, cwd=self.root, env=variables, stdout=log, stderr=log)
+        started, next_line = time.monotonic(), 0.0
+        try:
+            while step.poll() is None:
+                seconds = time.monotonic() - started
+                line = f"  {progress(title, self._read_log())} ({seconds:.0f} s)"
+                if sys.stderr.isatty():
+                    say(f"\r{line[:79]:<79}", end="")
+                elif seconds >= next_line:
+                    say(line)
+                    next_line += 10
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    step.wait(0.25)
+        finally:
+            step.kill()
+            step.wait()
+            if sys.stderr.isatty():
+                say("")
+        if step.returncode:
+            log_text = self._read_log()
+            tail = "\n".join(f"  {line[:200]}" for line in log_text.strip().splitlines()[-6:])
+            raise InstallError(
+                f"The install failed:\n{tail}\n{remedy(log_text)} The full log is {self._log}."
+            )
+
+    def _read_log(self) -> str:
+        return self._log.read_text("utf-8", errors="replace")
+
+
+def requirements_of(root: Path, *extras: str) -> list[str]:
+    """What pyproject.toml lists for these extras or, with none, for the package itself."""
+    project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]
+    if not extras:
+        return project["dependencies"]
+    return [package for extra in extras for package in project["optional-dependencies"][extra]]
+
+
+def progress(title: str, log: str) -> str:
+    """How far pip has got, from what it has printed."""
+    fetched = re.findall(r"^Collecting ([\w.-]+)", log, re.MULTILINE)
+    if "Installing collected packages" in log:
+        return f"Unpacking {len(fetched)} packages"
+    return f"{title}: {len(fetched)} so far, now {fetched[-1]}" if fetched else title
+
+
+def remedy(log: str) -> str:
+    """What to do about a failed install, judged from its log."""
+    if "ensurepip is not" in log:
+        return "On Debian or Ubuntu, run `sudo apt install python3-venv` and try again."
+    if "No space left" in log:
+        return "The disk is full: free 1.5 GB and try again."
+    if "Long Path" in log or "WinError 206" in log:
+        return r"The path is too long for Windows: move this folder to one like C:\vvo."
+    if sys.version_info >= (3, 14):
+        return "Check the internet connection, or use Python 3.13: the pins are for 3.11 to 3.13."
+    return "Check the internet connection and run the same command again."
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Let one install run at a time. The system frees the lock if its process dies."""
+    with path.open("ab") as file:
+        if not _try_lock(file.fileno()):
+            say("Another window is installing. Waiting for it to finish.")
+            while not _try_lock(file.fileno()):
+                time.sleep(0.5)
+        yield
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # some network drives have no locks; go ahead without one
+    return True
