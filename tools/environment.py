@@ -201,9 +201,9 @@ def requirements_of(root: Path, *extras: str) -> list[str]:
 
 def progress(title: str, log: str) -> str:
     """How far pip has got, from what it has printed."""
-    fetched = re.findall(r"^Collecting ([\w.-]+)", log, re.MULTILINE)
-    if "Installing collected packages" in log:
-        return f"Unpacking {len(fetched)} packages"
+    fetched = re.findall(r"^Collecting (\w[\w.-]*)", log, re.MULTILINE)
+    if unpacking := re.search(r"Installing collected packages: (.*)", log):
+        return f"Unpacking {len(unpacking[1].split(','))} package(s)"
     return f"{title}: {len(fetched)} so far, now {fetched[-1]}" if fetched else title
 
 
