@@ -22,6 +22,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_PLAIN_SIGNS |= {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # full-width digits
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")
 
@@ -67,7 +68,7 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell needs: 0.125 and 1,234,567 both need the point."""
     marks = set()
     for cell in cells:
-        if "." in cell or "," in cell:
+        if not cell.isdecimal():
             fits = [mark for mark in ".," if number(cell, mark) is not None]
             if len(fits) == 1:
                 marks.add(fits[0])

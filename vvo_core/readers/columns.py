@@ -78,7 +78,8 @@ def _is_bookkeeping(table: Table, time: Timeline, i: int, numeric: list[int]) ->
     if len(numeric) == 1 or not all(map(str.isdecimal, cells)):
         return False
     leading = i < min(time.columns) and name in ("column_1", "unnamed_0", "", "no", "nr")
-    return leading or name in ("index", "row") or bool(_NAMES_A_SOURCE.fullmatch(name))
+    constant = _NAMES_A_SOURCE.fullmatch(name) and len(set(cells)) == 1
+    return bool(leading or constant or name in ("index", "row") or re.search(r"(^|_)id$", name))
 
 
 def _label_columns(table: Table, time: Timeline, free: list[int], numeric: list[int]) -> list[int]:
@@ -90,22 +91,28 @@ def _label_columns(table: Table, time: Timeline, free: list[int], numeric: list[
         return []
     codes = {}
     for i in free:
-        if i in numeric and (len(numeric) == 1 or not all(map(str.isdecimal, table.columns[i]))):
+        if i in numeric and not all(
+            re.fullmatch(r"\d+|.*[^\W\d].*", c) for c in set(table.text(i))
+        ):
             continue
         code, labels = pd.factorize(np.array(table.columns[i], dtype=object))
-        # Readings differ from row to row as well, but have far more values than labels have.
-        reading = i in numeric and i not in named and (len(labels) > most or i == numeric[-1])
-        reading = reading or (i in numeric and unit_in(table.header[i]) is not None)
-        if not reading and len(labels) <= max(len(table) / 2, most):
+        few = len(labels) <= max(len(table) / 2, most)
+        if i in numeric:
+            # Readings differ from row to row as well, but take far more values than labels do.
+            in_blocks = bool((np.diff(code) >= 0).all()) and i in named
+            few = few and (in_blocks or len(labels) <= most * (1 + (i in named and most > 1)))
+            few = few and len(numeric) > 1 and (i in named or i != numeric[-1])
+            few = few and unit_in(table.header[i]) is None
+        if few:
             codes[i] = code
-    keys = [i for i in codes if fold(table.header[i]) in ("bus", "node")][:1]
-    for i in sorted(
-        codes, key=lambda i: (i not in keys, i in numeric and i not in named, i not in named)
-    ):
+    buses = [i for i in codes if fold(table.header[i]) in ("bus", "node")][:1]
+    keys: list[int] = []
+    for i in sorted(codes, key=lambda i: (i not in buses, i not in named, i in numeric)):
         finer, distinct = pd.factorize(group * len(table) + codes[i])
         # A column that parts only the hour of a clock change, or a stray row, is no label.
-        if len(distinct) - count > (0 if i in named else 0.2 * count) or i in keys:
-            keys, group, count = list(dict.fromkeys([*keys, i])), finer, len(distinct)
+        if len(distinct) - count > (0 if i in named else 0.2 * count) or i in buses:
+            keys.append(i)
+            group, count = finer, len(distinct)
     return keys or [i for i in named if i in codes and codes[i].any()][:1]
 
 

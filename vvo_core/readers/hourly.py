@@ -130,9 +130,10 @@ def _check_energy(start: Seconds, values: Values, intervals: Intervals, where: s
             "Give one reading for each even step, or give the intervals' ends too, or give power."
         )
     rises = np.diff(values)
-    if len(rises) >= 23 and rises.min() >= 0 and (rises > 0).mean() > 0.5:
-        if np.ptp(rises) > 1e-6 * rises.max() or values[0] > 1000 * rises.max():
-            raise InputError(
-                f"{where}: only ever rises, like a meter's running total. "
-                "Give the energy used in each interval: each reading less the one before."
-            )
+    if len(rises) < 23 or rises.min() < 0 or (rises > 0).mean() < 0.5:
+        return
+    if np.ptp(rises) > 1e-6 * rises.max() or values[0] > 1000 * rises.max():  # else a test ramp
+        raise InputError(
+            f"{where}: only ever rises, like a meter's running total. "
+            "Give the energy used in each interval: each reading less the one before."
+        )

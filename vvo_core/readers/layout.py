@@ -10,7 +10,7 @@ from vvo_core.readers.cells import fold, is_missing, is_number, number
 from vvo_core.readers.sheets import Sheet
 from vvo_core.readers.stamps import DAY, is_stamp, is_time_of_day
 from vvo_core.readers.tables import Table, make_table
-from vvo_core.readers.units import is_unit
+from vvo_core.readers.units import is_unit, parse_unit, unit_in
 
 _TIME_WORDS = re.compile(
     r"(?:^|_)(?:date|datum|time|zeit|uhrzeit|fecha|hora|heure|hour|period|interval|mtu|epoch|unix"
@@ -61,11 +61,13 @@ def find_table(sheet: Sheet, decimal: str | None, account: list[str]) -> tuple[T
     if end < len(rows):
         account.append(f"Left out what follows the readings, from row {sheet.row_numbers[end]}.")
     header, top, start = _header(rows, start, at)
+    if sheet.delimiter == " " and len(header) == len(rows[end - 1]) - 1:
+        header.insert(at + 1, "")  # one name stands over both the date and the time
     if top == start:
         account.append("There is no header, so columns are named by their position.")
     body = replace(sheet, rows=rows[:end], row_numbers=sheet.row_numbers[:end])
     table = _unfold_days(make_table(body, header, start, decimal), account)
-    return table, [" ".join(row) for row in rows[:top]]
+    return _lift_units(table), [" ".join(row) for row in rows[:top]]
 
 
 def _is_note(row: list[str], at: int) -> bool:
@@ -73,7 +75,7 @@ def _is_note(row: list[str], at: int) -> bool:
     cell = row[at] if at < len(row) else ""
     if is_stamp(cell) or any(map(is_time_of_day, row)):
         return False
-    if not any(map(is_number, row)):
+    if not any(map(is_number, row)) or re.match(r"#|\w+: ", row[0]):
         return not re.match(r"\d+[-/.]", cell)
     return any(re.search(r"(?i)tot|sum|mean|av[eg]|m[ia][nx]|count|gesamt|rows", c) for c in row)
 
@@ -102,12 +104,13 @@ def _header(rows: list[list[str]], start: int, at: int) -> tuple[list[str], int,
         timed = at < len(row) and names_time(row[at]) and not any(map(is_stamp, row))
         worded = not all(is_number(cell) or is_missing(cell) for cell in row[at + 1 :])
         under_names = i - 1 in full and is_units(row)
-        return not under_names, timed, worded
+        return timed, not under_names, worded
 
     full = [
         i
         for i in range(max(start - 6, 0), start)
         if len(rows[i]) > 1
+        and (len(rows[i]) == width > 2 or not any(map(is_stamp, rows[i])))
         and sum(bool(cell.strip("-=")) for cell in rows[i]) >= max(filled / 2, 1 + bool(rows[i][0]))
     ]
     if not full:
@@ -118,7 +121,7 @@ def _header(rows: list[list[str]], start: int, at: int) -> tuple[list[str], int,
         if is_units(rows[i]):
             header += [""] * (len(rows[i]) - len(header))
             for j, unit in enumerate(rows[i]):
-                if unit and j != at:
+                if unit and (j != at or names_time(unit)):
                     header[j] = f"{header[j]} [{unit.strip('()[]')}]"
         elif any(map(is_number, rows[i])):
             return header, top, i  # a reading with a faulty date, to be reported
@@ -134,19 +137,21 @@ def _spell_out_dates(sheet: Sheet) -> Sheet:
         body = sheet.rows[top + 1 :]
         if {"year", "month", "day"} <= set(names):
             parts = [names.index(name) for name in ("year", "month", "day")]
-            dates = ["-".join(row[i] for i in parts if i < len(row)) for row in body]
-            rows = [
-                [cell, *row] for cell, row in zip(["date", *dates], [header, *body], strict=True)
-            ]
-            return replace(sheet, rows=sheet.rows[:top] + rows)
-        for at, name in enumerate(names[: len(body[0])]):
-            if names_time(name) and not is_stamp(body[0][at]) and _from_count(body[0][at]):
-                rows = [
-                    [*r[:at], *(_from_count(c) or c for c in r[at : at + 1]), *r[at + 1 :]]
-                    for r in body
-                ]
-                return replace(sheet, rows=sheet.rows[: top + 1] + rows)
+            rows = [["-".join(row[i] for i in parts if i < len(row)), *row] for row in body]
+            return replace(sheet, rows=[*sheet.rows[:top], ["date", *header], *rows])
+        for at, cell in enumerate(body[0][: len(names)]):
+            if names_time(names[at]) and not is_stamp(cell) and _from_count(cell):
+                return _with_counts_as_dates(sheet, at, top + 1)
+    if all(re.fullmatch(r"1\d{9}(\d{3})?", row[0]) for row in sheet.rows[-3:]):
+        return _with_counts_as_dates(sheet, 0, 0)
     return sheet
+
+
+def _with_counts_as_dates(sheet: Sheet, at: int, start: int) -> Sheet:
+    rows = [list(row) for row in sheet.rows]
+    for row in filter(lambda row: at < len(row), rows[start:]):
+        row[at] = _from_count(row[at]) or row[at]
+    return replace(sheet, rows=rows)
 
 
 def _from_count(cell: str) -> str:
@@ -157,6 +162,20 @@ def _from_count(cell: str) -> str:
             moment = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=round(seconds))
             return f"{moment}{zone}"
     return ""
+
+
+def _lift_units(table: Table) -> Table:
+    """Move a unit that is typed beside each number, as in '12.5 kW', up to the header."""
+    header, columns = list(table.header), list(table.columns)
+    for i, cells in enumerate(table.columns):
+        first = next((cell for cell in cells if not is_missing(cell)), "")
+        typed = re.fullmatch(r"(.*\d) ?([A-Za-z]{1,3})", first)
+        if not (typed and is_number(typed[1]) and (unit := parse_unit(typed[2]))):
+            continue
+        if unit_in(header[i]) in (None, unit):
+            header[i] += "" if unit_in(header[i]) else f" [{unit}]"
+            columns[i] = [cell.removesuffix(typed[2]).rstrip() for cell in cells]
+    return replace(table, header=header, columns=columns)
 
 
 def _unfold_days(table: Table, account: list[str]) -> Table:
@@ -173,8 +192,7 @@ def _unfold_days(table: Table, account: list[str]) -> Table:
     if title == "time" and times[-1] in ("0:00", "00:00", "00:00:00"):
         times[-1] = "24:00"
     account.append("Each row is a day, with a column for each time.")
-    rest = [i for i in sorted(set(range(len(table.header))) - set(across))]
-    rest = [i for i in rest if i < across[0]]  # totals and flags come after the times
+    rest = range(across[0])  # totals and flags come after the times
     columns: list[Sequence[str]] = [[c for c in table.columns[i] for _ in across] for i in rest]
     values = [cell for row in zip(*(table.columns[i] for i in across), strict=True) for cell in row]
     return replace(

@@ -12,6 +12,7 @@ from vvo_core.errors import InputError, refuse
 from vvo_core.readers.columns import Source, find_sources
 from vvo_core.readers.hourly import Intervals, Values, find_intervals, hourly_kw
 from vvo_core.readers.layout import find_table
+from vvo_core.readers.plain import read_plain
 from vvo_core.readers.sheets import MAX_CELLS, read_sheet
 from vvo_core.readers.stamps import HOUR, MINUTE, ORDERS, Seconds
 from vvo_core.readers.tables import Table
@@ -60,6 +61,10 @@ def read_series(
         several = isinstance(column, Iterable) and not isinstance(column, str)
         wanted = [str(name) for name in (column if several else [column])]  # type: ignore[union-attr]
 
+    if all(option is None for option in (column, sheet, time_column, stamps, decimal, encoding)):
+        plain = read_plain(path, unit or default_unit)
+        if plain is not None:
+            return plain
     found = read_sheet(path, sheet, encoding)
     form = f" ({found.encoding}, cells parted by {found.delimiter!r})" if found.delimiter else ""
     account = [f"Read {found.where.replace(str(path), Path(path).name, 1)}{form}."]

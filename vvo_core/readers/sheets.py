@@ -109,16 +109,14 @@ def _unwrap(cell: str) -> str:
 def _delimiter(text: str) -> str:
     """The mark that splits the most rows into the same number of cells."""
     lines = list(islice(filter(str.strip, text.split("\n")), 200))
+    lines = [re.sub(r'"[^"]*"', '""', line) for line in lines]
     # A decimal comma splits rows evenly too, but leaves the true delimiter inside the cells.
     leftover = re.compile(r'[;\t|] *[-+\d"]')
 
     def even_rows(mark: str) -> int:
         widths: Counter[int] = Counter()
-        for line in filter(lambda line: mark in line, lines):
-            try:
-                cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-            except csv.Error:
-                continue
+        for line in lines:
+            cells = line.split(None if mark == " " else mark)
             wrong = mark == "," and any(leftover.search(cell.strip()) for cell in cells)
             only_padding = mark == "\t" and cells[0].endswith((",", ";"))
             widths[len(cells)] += len(cells) > 1 and not wrong and not only_padding
@@ -202,6 +200,8 @@ def _as_text(value: object) -> str:
         return text + "0" if reads_two_ways(text) else text  # a true number is never in doubt
     # A spreadsheet keeps times as fractions of a day, so 01:00 may come back as 00:59:59.999.
     half_second = dt.timedelta(milliseconds=500)
+    if isinstance(value, dt.datetime) and value.year <= 1900:  # 24:00, or a time with no date
+        value = value - dt.datetime(1899, 12, 31)
     if isinstance(value, dt.datetime):
         return (value + half_second).isoformat(" ", "seconds")
     if isinstance(value, dt.time):

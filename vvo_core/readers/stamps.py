@@ -70,13 +70,13 @@ def is_stamp(cell: str) -> bool:
 
 def is_time_of_day(cell: str) -> bool:
     """Whether the cell looks like a time with no date. 12.30 is taken for a number."""
-    start = split_range(cell)[0]
+    start = split_range(" ".join(cell.split()))[0]
     return bool(_TIME_OF_DAY.fullmatch(start)) and not start.replace(".", "", 1).isdecimal()
 
 
 def time_of_day(cell: str) -> int | None:
     """Seconds from midnight, from a time alone or from a date and time."""
-    found = _TIME_OF_DAY.fullmatch(cell) or _match(cell)
+    found = _TIME_OF_DAY.fullmatch(" ".join(cell.split())) or _match(cell)
     return _seconds(found["clock"] or "00") if found else None
 
 

@@ -1,6 +1,7 @@
 """A table with a header, read from CSV or xlsx as people save it, and written back safely."""
 
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,7 +102,9 @@ class Table:
         distinct = set(self.text(column))
         if proven := cells.proven_marks(distinct):
             return proven.pop() if len(proven) == 1 else None
-        seen = {cell[-4] for cell in distinct if cells.reads_two_ways(cell)}
+        seen = {
+            "," if cell[-4] in ",\uff0c" else "." for cell in distinct if cells.reads_two_ways(cell)
+        }
         if len(seen) != 1:
             return None if seen else "."
         mark = seen.pop()
@@ -177,7 +180,7 @@ def make_table(sheet: Sheet, header: list[str], start: int, decimal: str | None 
     width = len(header)
     rows, numbers, faults = [], [], []
     for row, number in zip(sheet.rows[start:], sheet.row_numbers[start:], strict=True):
-        is_comment = row[0].startswith("#") and (not any(row[1:]) or row[0].startswith("# "))
+        is_comment = row[0].startswith("#") and len(row) < width and not any(row[1:])
         if is_comment or (row == header and not all(map(cells.is_number, row))):
             continue  # a header comes again where files were joined end to end
         if len(row) != width:
@@ -206,11 +209,14 @@ def write_csv(path: str | Path, header: Iterable[object], rows: Iterable[Iterabl
             return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
         return cells.protect(value) if isinstance(value, str) else value
 
+    lines = [[as_text(value) for value in row] for row in (header, *rows)]
+    # Bare, these marks could be taken for the delimiter, and start a cell of their own.
+    marked = any(isinstance(v, str) and re.search(r"[;|\t\r]", v) for line in lines for v in line)
     try:
         with Path(path).open("x", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(as_text, header))
-            writer.writerows(map(as_text, row) for row in rows)
+            csv.writer(
+                file, lineterminator="\n", quoting=csv.QUOTE_ALL if marked else csv.QUOTE_MINIMAL
+            ).writerows(lines)
     except FileExistsError as error:
         raise InputError(f"{path}: already exists. Choose another name, or delete it.") from error
     except OSError as error:

@@ -23,8 +23,13 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # The code pages that spreadsheets write, the commonest first.
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850"]
-_CODE_PAGES += ["cp932", "gb18030", "cp949", "big5", "cp1255", "cp1256"]
+_LATIN_PAGES = ["cp1252", "cp1250", "mac_roman", "cp850"]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
+# What the wrong page leaves behind: a rare sign, or a sign or a capital inside a word.
+_GARBLED = re.compile(
+    r"[^\w\s\x00-\x7f°€£±×·\u2013\u2014\u2018\u2019“”]|[¹¼½¾ƒˆ]"
+    r"|(?<=[A-Za-z])[\u2014³£](?=[a-z])|(?<=[a-z])[À-ÞŒŠŽŸ]"
+)
 
 
 def read_text(path: str | Path, encoding: str | None = None, max_bytes: int = MAX_BYTES) -> str:
@@ -95,8 +100,7 @@ def decode(data: bytes, where: str, encoding: str | None = None) -> tuple[str, s
         raise InputError(
             f"{where}: is an old (.xls) or password-protected workbook. Save it as xlsx or CSV."
         )
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _detect(data)
+    encoding = unicode_encoding(data[:4096]) or encoding or _detect(data)
     try:
         text = data.decode(encoding)
     except LookupError as error:
@@ -109,10 +113,17 @@ def decode(data: bytes, where: str, encoding: str | None = None) -> tuple[str, s
     return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
-def _detect(data: bytes) -> str:
-    head = data[:4096]
+def unicode_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes prove, if any."""
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
     if head.count(0) > len(head) / 4:  # digits in UTF-16 are half zero bytes
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _detect(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
@@ -128,20 +139,9 @@ def _code_page(data: bytes) -> str:
     lines = b"\n".join([line for line in data.splitlines() if not line.isascii()][:500])
     words = [word for word in re.split(rb'[,;\t\n"]', lines) if not word.isascii()]
     sample = b" ".join(dict.fromkeys(words))
-    matches = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5)
-    best = matches.best()
-    if best is None:
-        return "latin-1"
-    plausible = {
-        page
-        for match in matches
-        if match.chaos <= best.chaos + 0.1
-        for page in match.could_be_from_charset
-    }
-    # A few accents or signs among Latin letters are too little to go on: prefer the commonest.
-    if not re.search(rb"[\x80-\xff]{3}", sample):
-        western = sample.decode("cp1252", errors="replace")
-        if not re.search(r"[\ufffd†‡ˆ‰‹›˜™¡¢¤¥¦§¨©ª«¬¯´¶¸¹»¼½¾¿‚„…ƒ]|[a-z][³ŽŠŒŸ][a-z]", western):
-            return "cp1252"
-        return next((page for page in _CODE_PAGES[1:] if page in plausible), best.encoding)
-    return best.encoding
+    if re.search(rb"[\x80-\xff]{3}", sample):  # whole words in another script
+        best = from_bytes(sample, cp_isolation=_LATIN_PAGES + _OTHER_PAGES, threshold=0.5).best()
+        if best is not None:
+            return best.encoding
+    # A few accents among Latin letters are too little for its statistics.
+    return min(_LATIN_PAGES, key=lambda page: len(_GARBLED.findall(sample.decode(page, "replace"))))

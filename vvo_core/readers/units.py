@@ -1,6 +1,7 @@
 """The unit that a header, a title or a user names."""
 
 import re
+import unicodedata
 
 from vvo_core.errors import InputError
 
@@ -51,7 +52,8 @@ def is_unit(cell: str) -> bool:
 
 def unit_in(header: str) -> str | None:
     """The unit that a header states: one of FACTORS, OTHER, or None if it states none."""
-    header = _PER_INTERVAL.sub("", header)
+    header = unicodedata.normalize("NFKC", header)
+    header = _PER_INTERVAL.sub("", re.sub(r"(?<=[a-z])(?=(?:kW|KW|MW|GW)h?$)", " ", header))
     for inside in reversed(_BRACKETS.findall(header)):  # brackets outrank the words round them
         if unit := parse_unit(inside.removeprefix("in ")):
             return unit
