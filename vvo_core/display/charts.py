@@ -57,7 +57,7 @@ def profile(
 
     names = [str(grid.labels[n]) for n in order[order >= 0]]
     longest = max(map(len, names))
-    across = ax.get_position().width * ax.figure.get_figwidth()
+    across = ax.bbox.width / ax.figure.dpi
     every = int(np.ceil(len(names) * (0.2 if longest > 4 else 0.09 * (longest + 2)) / across))
     turn = 90 if longest > 4 and len(names) > across else 0
     ax.set_xticks(range(0, len(names), every), names[::every], rotation=turn, parse_math=False)
@@ -101,6 +101,7 @@ def schedule(plan: Plan, hour: int | None = None, *, ax: Any = None) -> Figure:
         panel.set(ylabel=group[0].axis, xlim=edges[[0, -1]], ylim=(low - pad, high + pad))
         panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         panel.set_xticks(edges[:-1:every], hours[::every])
+        panel.tick_params(labelbottom=panel is axes[len(kinds) - 1])
         legend = panel.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0.3)
         for text in legend.get_texts():
             text.set_parse_math(False)
@@ -133,12 +134,13 @@ def plan(plan: Plan, hour: int | None = None) -> Figure:
     rows = len(_by_kind(plan))
     fig, spare = figure(width=max(width, 9), height=height + 3.5)
     spare.remove()
-    top, bottom = fig.subfigures(2, height_ratios=(height + 0.3, 3.2))
+    cells = fig.add_gridspec(2, height_ratios=(height, 2.7))
     loss = f"expected loss {plan.expected_loss_kw:.2f} kW, " if plan.status != "unknown" else ""
-    draw(diagram, f"The plan at {hour:02d}:00 ({loss}{plan.status})", top.subplots())
-    left, right = bottom.subfigures(1, 2) if rows else (bottom, None)
+    draw(diagram, f"The plan at {hour:02d}:00 ({loss}{plan.status})", fig.add_subplot(cells[0]))
+    below = cells[1].subgridspec(max(rows, 1), 2, width_ratios=(1.3, 1))
     curves = {"no equipment": view.idle_volts.loc[hour], "plan": view.volts.loc[hour]}
-    profile(plan, curves, band=view.band(hour), ax=left.subplots())
-    if right:
-        schedule(plan, hour, ax=right.subplots(rows, sharex=True))
+    left = fig.add_subplot(below[:, 0] if rows else cells[1])
+    profile(plan, curves, band=view.band(hour), ax=left)
+    if rows:
+        schedule(plan, hour, ax=[fig.add_subplot(below[n, 1]) for n in range(rows)])
     return fig

@@ -146,7 +146,7 @@ def _given(texts: Any) -> Any:
 
 def _coloured(items: Iterable[Any]) -> dict[Any, str]:
     if isinstance(items, Mapping):
-        return {item: COLOURS.get(colour, colour) for item, colour in items.items()}
+        return {item: COLOURS.get(colour) or colour for item, colour in items.items()}
     return dict.fromkeys(items, COLOURS["highlight"])
 
 

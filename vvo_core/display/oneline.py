@@ -296,7 +296,7 @@ class _Drawing:
         return rows
 
     def _colour_bar(self, x: float, y: float) -> None:
-        for n, volts in enumerate(np.linspace(*self.scale, 15)):
+        for n, volts in enumerate(np.linspace(self.scale[0], self.scale[1], 15)):
             piece = [(x + 22 + 3 * n, y), (x + 25.4 + 3 * n, y)]
             self.scene.add(Shape(piece, voltage_colour(volts, self.scale), 6))
         self.scene.add(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..evaluation.expected import expected_flow, voltage_band
 from ..feeder import Feeder
 from ..flow import power_flow
 from ..frozen import Array, listed
@@ -76,8 +77,6 @@ class PlanView:
     """A plan's linearised flows at the expected wind, its band, and the same with no equipment."""
 
     def __init__(self, plan: Plan) -> None:
-        from .. import expected_flow, voltage_band
-
         self.plan, problem = plan, plan.problem
         flow = expected_flow(plan)
         self.volts, self.p_kw = flow.voltage_pu, flow.p_kw

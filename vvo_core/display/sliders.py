@@ -150,7 +150,7 @@ class Slider:
         def redraw(_: object) -> None:
             with _DRAWING:  # read the controls inside the lock: the last to draw has the newest
                 try:
-                    image.value, text = self.render(**{n: _value(w) for n, w in inputs.items()})
+                    image.value, text = self.render(**{n: value_of(w) for n, w in inputs.items()})
                     caption.value = _paragraph(text)
                     image.remove_class("vvo-stale")
                 except Exception as error:  # ipywidgets would swallow it
@@ -192,7 +192,7 @@ def _frame(fig: Figure) -> list[Any]:
     return frame
 
 
-def _value(control: Any) -> Any:
+def value_of(control: Any) -> Any:
     """A control's value, without the dust that steps of 0.1 gather in the browser."""
     return round(control.value, 10) if isinstance(control, widgets.FloatSlider) else control.value
 
