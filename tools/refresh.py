@@ -5,20 +5,18 @@ or is too large is reported and left as it was.
 """
 
 import argparse
-import base64
 import hashlib
-import io
 import sys
 import time
 from pathlib import Path
 
 import nbformat
+import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
-from PIL import Image
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
 MAX_BYTES = 500_000
@@ -31,6 +29,8 @@ METADATA = {
 def execute(notebook: NotebookNode, folder: Path = NOTEBOOKS) -> None:
     """Run every cell in a fresh kernel of this Python, whatever other kernels are installed."""
     manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+    if manager.has_trait("transport_encryption") and zmq.has("curve"):
+        manager.transport_encryption = "auto"  # a recent kernel warns if it goes without
     NotebookClient(
         notebook,
         km=manager,
@@ -51,24 +51,6 @@ def tidy(notebook: NotebookNode) -> None:
         seen.append(digest := hashlib.sha256(cell.source.encode()).hexdigest()[:8])
         cell.id = f"{digest}-{seen.count(digest)}"
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
-    if _size(notebook) > MAX_BYTES:
-        for cell in notebook.cells:
-            for output in cell.get("outputs", []):
-                if "image/png" in output.get("data", {}):
-                    output.data["image/png"] = _with_palette(output.data["image/png"])
-
-
-def _with_palette(png: str) -> str:
-    """The same figure in 256 colours, which takes about a third of the space."""
-    image = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGBA")
-    flat = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
-    small = flat.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    small.save(file := io.BytesIO(), "PNG", optimize=True)
-    return base64.b64encode(file.getvalue()).decode()
-
-
-def _size(notebook: NotebookNode) -> int:
-    return len(nbformat.writes(notebook).encode())
 
 
 def faults(notebook: NotebookNode) -> list[str]:
@@ -79,7 +61,7 @@ def faults(notebook: NotebookNode) -> list[str]:
         for output in cell.get("outputs", [])
         if output.get("name") == "stderr"
     ]
-    if (size := _size(notebook)) > MAX_BYTES:
+    if (size := len(nbformat.writes(notebook).encode())) > MAX_BYTES:
         found.append(f"it takes {size // 1000} kB, and {MAX_BYTES // 1000} kB is the most")
     return found
 

@@ -6,9 +6,9 @@ import vvo_core as vvo
 def four_bus(tie: bool = False) -> vvo.Feeder:
     """A 10 kV feeder with round numbers: 1 ohm is 0.01 p.u., and the load is 1 + 0.6j p.u.
 
-        1 ---- 2 ---- 3
-               |      :
-               4 . . .:
+           ,----- 4
+           |      :
+    1 ---- 2 ---- 3
 
     With `tie` there is a fourth line, 3-4, which is open, and every line has a switch.
     """

@@ -1,0 +1,23 @@
+WRONG = {
+    "1.1": [
+        ("1.2 / 0.8", "1.2", "P alone"),
+        ("1.2 / 0.8", "1.2 * 0.8", "divided by the power factor"),
+        ("20**2", "100", "20 kV"),
+        ("20**2", "20", "square of the voltage"),
+        ("S**2", "S", "square of the apparent power"),
+        ("1000 * ", "", "1,000 times too small"),
+    ],
+    "1.2": [
+        ("np.sum(r * Q) / np.sum(r)", "np.mean(Q)", "plain mean"),
+        ("np.sum(r * Q) / np.sum(r)", "Q[-1]", "last line"),
+        (" / np.sum(r)", "", "divide by the sum"),
+        ("np.sum(r * Q) / np.sum(r)", "0.4", "Differentiate"),
+    ],
+    "1.3": [
+        ("bus_for_loss, bus_for_voltage = bus_for_voltage, bus_for_loss", "wrong way round"),
+        ("bus_for_loss -= 1; bus_for_voltage -= 1", "positions"),
+        ("bus_for_loss = 18", "another bus gives less"),
+        ("bus_for_voltage = bus_for_loss", "another bus does better"),
+        ("bus_for_loss = flows[bus_for_loss].loss_kw", "bus numbers"),
+    ],
+}
