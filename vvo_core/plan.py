@@ -6,11 +6,21 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from .errors import InputError
 from .feeder import Feeder, Pair
-from .frozen import Copied, Frozen, listed
+from .frozen import Bus, Copied, Frozen, listed
 from .problem import DayAhead
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceResult:
+    """What a user's own device does: a row an hour, with `p_kw`, `q_kvar` and its own results."""
+
+    name: str
+    bus: Bus
+    table: Copied[pd.DataFrame] = Copied()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +48,15 @@ class Plan(Frozen):
     violations: Copied[pd.DataFrame] = Copied()
     reason: str = ""
     solve_time_s: float = 0.0
+    devices: tuple[DeviceResult, ...] = ()
+
+    def device(self, name: str) -> pd.DataFrame:
+        """The results of one of the user's own devices, a row an hour."""
+        for result in self.devices:
+            if result.name == name:
+                return result.table
+        known = listed(result.name for result in self.devices)
+        raise InputError(f"This plan has no device called {name!r}. Its devices: {known}.")
 
     @property
     def open_lines(self) -> list[Pair]:

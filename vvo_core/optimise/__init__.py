@@ -1,0 +1,1 @@
+"""Finding plans: the paper's MIQP in cvxpy, and a fast method with the same optimum."""

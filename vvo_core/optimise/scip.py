@@ -1,0 +1,153 @@
+"""The one file that knows SCIP."""
+
+import contextlib
+import math
+import threading
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..frozen import Array
+from .clock import Clock
+
+SETTINGS = {
+    # The interior-point solver that SCIP would call corrupts memory on these models.
+    "nlp/disable": True,
+    # SCIP's own Ctrl-C handler ends the whole process at the fifth press.
+    "misc/catchctrlc": False,
+    # Otherwise SCIP asks its LP solver for tolerances that it lacks, which complains aloud.
+    "constraints/nonlinear/tightenlpfeastol": False,
+}
+
+
+class Outcome(NamedTuple):
+    """Whether SCIP has a solution, and a bound on the objective (infinite if there is none)."""
+
+    found: bool
+    bound: float
+
+
+class Program:
+    """A mixed-integer program with convex quadratic constraints, to be minimised.
+
+    Its variables can be added, scaled and compared like numbers.
+    """
+
+    def __init__(
+        self, small: bool = False, feasibility: float = 1e-6, settings: dict[str, Any] | None = None
+    ) -> None:
+        import pyscipopt  # not needed until a limit binds
+
+        self.total = pyscipopt.quicksum
+        self._model = pyscipopt.Model()
+        self._model.hideOutput()
+        if small:  # for these, SCIP's preparations take longer than its search
+            self._model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+            self._model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
+            self._model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        try:
+            self._model.setParams({**SETTINGS, "numerics/feastol": feasibility, **(settings or {})})
+        except (KeyError, ValueError) as error:
+            raise InputError(f"SCIP does not take the options {settings}: {error}") from error
+
+    def variable(
+        self, least: float = -math.inf, most: float = math.inf, whole: bool = False
+    ) -> Any:
+        kind = "C" if not whole else "B" if (least, most) == (0, 1) else "I"
+        return self._model.addVar(vtype=kind, lb=max(least, -1e20), ub=min(most, 1e20))
+
+    def dot(self, weights: Iterable[float], terms: Iterable[Any]) -> Any:
+        """The weighted sum of variables, expressions or numbers."""
+        return self.total(float(w) * term for w, term in zip(weights, terms, strict=True) if w)
+
+    def at_least(self, expression: Any, least: float = 0.0) -> None:
+        self._add(self.total([expression]) >= least)
+
+    def equal(self, expression: Any, value: float = 0.0) -> None:
+        self._add(self.total([expression]) == value)
+
+    def _add(self, constraint: Any) -> None:
+        self._model.addCons(constraint)
+
+    def named(self, expression: Any, least: float = -math.inf) -> Any:
+        """A variable that equals an expression."""
+        variable = self.variable(least)
+        self.equal(variable - expression)
+        return variable
+
+    def square(self, expression: Any, near: Iterable[float] = ()) -> Any:
+        """A variable that is at least the square of an expression, with tangents at `near`."""
+        x, square = self.named(expression), self.variable(0)
+        self._add(x * x <= square)
+        for point in near:
+            self._add(square - 2 * point * x >= -(point**2))
+        return square
+
+    def cone(self, sides: Iterable[Any], length: Any) -> None:
+        """Require the vector of `sides` to be no longer than `length`."""
+        most = self.named(length, 0)
+        self._add(self.total(x * x for x in map(self.named, sides)) <= most * most)
+
+    def minimise(
+        self,
+        objective: Any,
+        clock: Clock,
+        *,
+        gap: float = 0.0,
+        absolute_gap: float = 0.0,
+        cutoff: float = math.inf,
+        nodes: int = -1,
+    ) -> Outcome:
+        """Search for a solution below `cutoff`. Ctrl-C stops SCIP, and is then raised as usual."""
+        model = self._model
+        if clock.expired:
+            return Outcome(False, -math.inf)
+        model.setObjective(self.total([objective]))
+        if cutoff < math.inf:
+            model.setObjlimit(cutoff)
+        limits = {"time": min(clock.left_s, 1e20), "gap": gap, "absgap": absolute_gap}
+        model.setParams({f"limits/{name}": value for name, value in limits.items()})
+        model.setParam("limits/nodes", nodes)
+        self._run(clock)
+        if model.getStatus() == "infeasible":
+            return Outcome(False, cutoff)
+        found = model.getNSols() > 0 and model.getSolObjVal(model.getBestSol()) < cutoff
+        bound = model.getDualbound()
+        return Outcome(found, min(bound, cutoff) if abs(bound) < 1e19 else -math.inf)
+
+    def _run(self, clock: Clock) -> None:
+        """Solve in a second thread, so that the first one can hear an interrupt."""
+        done, errors = threading.Event(), []
+
+        def work() -> None:
+            try:
+                self._model.optimizeNogil()
+            except Exception as error:  # PySCIPOpt raises plain Exceptions
+                errors.append(error)
+            finally:
+                done.set()
+
+        worker = threading.Thread(target=work, daemon=True)
+        interrupt = None
+        while not done.is_set():
+            try:
+                if worker.ident is None:
+                    worker.start()
+                if not done.wait(0.02) and (interrupt or clock.expired):
+                    with contextlib.suppress(Exception):  # refused between SCIP's stages
+                        self._model.interruptSolve()
+            except KeyboardInterrupt as pressed:  # SCIP must stop before its memory is freed
+                interrupt = pressed
+        if interrupt:
+            raise interrupt
+        if errors:
+            raise RuntimeError(f"SCIP failed: {errors[0]}") from errors[0]
+
+    def values(self, expressions: Any) -> Array:
+        """The value of each variable, expression or number in a nested list."""
+        solution = self._model.getBestSol()
+        cells = np.array(expressions, object)
+        flat = [x if isinstance(x, int | float) else solution[x] for x in cells.ravel()]
+        return np.reshape(np.array(flat, float), cells.shape)
