@@ -99,7 +99,7 @@ def schedule(plan: Plan, hour: int | None = None, *, ax: Any = None) -> Figure:
         low, high = min(t.low for t in group), max(t.high for t in group)
         pad = 0.1 * (high - low) or 1
         panel.set(ylabel=group[0].axis, xlim=edges[[0, -1]], ylim=(low - pad, high + pad))
-        panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        panel.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
         panel.set_xticks(edges[:-1:every], hours[::every])
         panel.tick_params(labelbottom=panel is axes[len(kinds) - 1])
         legend = panel.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0.3)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
@@ -136,7 +137,9 @@ class _Drawing:
         self._names()
         for device, spot in zip(diagram.devices, spots):
             label = Label(0, 0, device.text, 7.5 * self.large, COLOURS[device.kind], bold=True)
-            self._write(label, spot, 9 * self.large, [RIGHT, LEFT, DOWN, UP, *CORNERS], 0.1)
+            self._write(
+                label, spot, 9 * self.large, [RIGHT, LEFT, DOWN, (0.3, 1.3), UP, *CORNERS], 0.1
+            )
         self._notes()
 
     def _fed(self) -> list[bool]:
@@ -240,7 +243,7 @@ class _Drawing:
             self._write(Label(0, 0, text, size, maths=True), at, 6 * self.large, ways + CORNERS)
 
     def _write(
-        self, label: Label, at: Array, gap: float, ways: list[tuple[int, int]], most: float = np.inf
+        self, label: Label, at: Array, gap: float, ways: Sequence[Any], most: float = np.inf
     ) -> None:
         """Put a label beside a point, on the first side that is clear."""
         if not label.text:

@@ -49,6 +49,10 @@ class Range:
         decimals = len(f"{step:.8f}".rstrip("0").partition(".")[2])
         return widgets.FloatSlider(**ends, step=step, readout_format=f".{decimals}f")
 
+    def read(self, widget: Any) -> float:
+        """The control's value, without the dust that steps of 0.1 gather in the browser."""
+        return round(widget.value, 10)
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -66,13 +70,17 @@ class Choice:
         """The control, set to `value`: a tick box, a few buttons or a menu."""
         names = [str(option) for option in self.options]
         if names == ["False", "True"]:
-            return widgets.Checkbox(value, indent=False)
+            return widgets.Checkbox(bool(value), indent=False)
         few = len(names) <= 5 and sum(map(len, names)) <= 60
         kind = widgets.ToggleButtons if few else widgets.Dropdown
-        control = kind(options=list(zip(names, self.values)), value=value)
+        control = kind(options=names, index=self.values.index(value))
         if few:
             control.style.button_width = "auto"
         return control
+
+    def read(self, widget: Any) -> Any:
+        """What the control's chosen option means."""
+        return self.values[int(getattr(widget, "index", widget.value))]
 
 
 def _control(name: str, given: Any) -> Range | Choice:
@@ -150,7 +158,8 @@ class Slider:
         def redraw(_: object) -> None:
             with _DRAWING:  # read the controls inside the lock: the last to draw has the newest
                 try:
-                    image.value, text = self.render(**{n: value_of(w) for n, w in inputs.items()})
+                    values = {name: self.controls[name].read(w) for name, w in inputs.items()}
+                    image.value, text = self.render(**values)
                     caption.value = _paragraph(text)
                     image.remove_class("vvo-stale")
                 except Exception as error:  # ipywidgets would swallow it
@@ -190,11 +199,6 @@ def _frame(fig: Figure) -> list[Any]:
         frame += [ax.get_xlim(), ax.get_ylim(), ax.get_xlabel(), ax.get_ylabel(), ax.axison]
         frame += [list(map(len, titles)), legend and [t.get_text() for t in legend.get_texts()]]
     return frame
-
-
-def value_of(control: Any) -> Any:
-    """A control's value, without the dust that steps of 0.1 gather in the browser."""
-    return round(control.value, 10) if isinstance(control, widgets.FloatSlider) else control.value
 
 
 def _paragraph(text: str, kind: str = "vvo-caption") -> str:

@@ -92,13 +92,16 @@ def png(fig: Figure) -> bytes:
     try:
         canvas = FigureCanvasAgg(fig)
         canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        pixels = np.array(canvas.buffer_rgba())
     finally:
         fig.set_dpi(dpi)
-    image = image.quantize(256, Image.Quantize.FASTOCTREE)
-    palette = np.reshape(image.getpalette() or [], (-1, 3))
-    palette[(palette >= 252).all(axis=1)] = 255  # averaging leaves the paper slightly grey
-    image.putpalette(palette.ravel().tolist())
+    # White gets a colour to itself, or it would be averaged with the pale shades.
+    paper = pixels.view(np.uint32)[..., 0] == 0xFFFFFFFF
+    pixels.view(np.uint32)[paper] = 0
+    image = Image.fromarray(pixels).convert("RGB").quantize(255, Image.Quantize.FASTOCTREE)
+    palette = (image.getpalette() or [])[: 3 * 255]
+    image.putpalette(palette + [255] * (3 * 256 - len(palette)))
+    image.paste(255, mask=Image.fromarray(paper))
     file = BytesIO()
     image.save(file, "png", compress_level=4)
     return file.getvalue()
