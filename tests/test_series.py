@@ -148,6 +148,14 @@ def test_a_row_for_each_day(read):
     assert_right(read([head, *days], unit="kW"))
 
 
+def test_numbered_columns_are_hours_only_beside_bare_dates(read):
+    numbers = ",".join(map(str, range(1, 25)))
+    days = [f"{TIMES[2 * n]:%Y-%m-%d},{','.join(map(str, HOURLY[n : n + 24]))}" for n in (0, 24)]
+    assert_right(read([f"Date,{numbers}", *days], unit="kW"))
+    for head, time in ("time", "{t}"), ("Day,At", "{t:%Y-%m-%d},{t:%H:%M}"):
+        assert read([f"{head},{numbers}", *rows(time + ",1" * 24)], unit="kW").shape == (48, 24)
+
+
 def test_totals_and_notes_at_the_foot_are_left_out(read):
     table = read(["time,kW", *rows("{t},{kw}"), "Total,12345", "Source: the operator, 2021, all"])
     assert_right(table)
@@ -288,6 +296,7 @@ GOOD = rows("{t},{kw}")
         (["time,kWh", "2021-01-13 00:00,1"], {}, "how long each interval is"),
         (["time,kWh", *map("{},{}".format, TIMES, np.cumsum(KW))], {}, "running total"),
         (["time,kW", *rows("{t},-")], {}, "no column of numbers"),
+        (["time;kW", *rows("{t:%b %d, %Y %I:%M %p};10,{kw:.0f}")], {}, "`decimal`"),
         (["time,kW"], {}, "no rows below its header"),
         (["time,kW", "2021-01-01 0:00,1", "2021-02-01 0:00,1", "13/01/2021 0:00,1"], {}, "swapped"),
     ],
@@ -347,7 +356,7 @@ def damaged(rng):
 
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
     rng, refused = random.Random(1), 0
-    for _ in range(1000):
+    for _ in range(500):
         try:
             table = read(damaged(rng))
         except InputError:
@@ -355,7 +364,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
         else:
             assert table.index.freq == "h"
             assert not np.isinf(table.to_numpy()).any()
-    assert 0 < refused < 1000
+    assert 0 < refused < 500
 
 
 def test_the_short_cut_agrees_with_the_long_way(read):

@@ -61,7 +61,7 @@ def is_number(cell: str) -> bool:
 
 def reads_two_ways(cell: str) -> bool:
     """Whether the cell's one mark could part either decimals or thousands, as in 4.529."""
-    return bool(_TWO_WAYS.fullmatch(cell.translate(_PLAIN_SIGNS)))
+    return bool(_TWO_WAYS.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_SIGNS)))
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:

@@ -160,7 +160,10 @@ def _blocks(paths: list[Path]) -> Iterator[NDArray[np.void]]:
                 streams = _open(path, stack)
                 empty = True
                 for where, stream in streams:
-                    for rows in _parse(stream, where):
+                    encoding = unicode_encoding(stream.read(4096)) or "utf-8"
+                    stream.seek(0)
+                    text = stack.enter_context(io.TextIOWrapper(stream, encoding, "replace"))
+                    for rows in _parse(text, where):
                         empty = False
                         yield rows
         except (*ARCHIVE_ERRORS, UnicodeError) as error:
@@ -184,10 +187,7 @@ def _open(path: Path, stack: ExitStack) -> list[tuple[str, IO[bytes]]]:
     return [(str(path), stack.enter_context(cast(IO[bytes], stream)))]
 
 
-def _parse(stream: IO[bytes], where: str) -> Iterator[NDArray[np.void]]:
-    encoding = unicode_encoding(stream.read(4096)) or "utf-8"
-    stream.seek(0)
-    text = io.TextIOWrapper(stream, encoding, errors="replace")
+def _parse(text: IO[str], where: str) -> Iterator[NDArray[np.void]]:
     line, size = 1, 0
     while block := text.read(BLOCK) + text.readline(1000):
         size += len(block)
@@ -199,7 +199,7 @@ def _parse(stream: IO[bytes], where: str) -> Iterator[NDArray[np.void]]:
         lines = block.split("\n")
         if line == 1:  # titles and a header
             for n, words in enumerate(lines[:10]):
-                if re.match(r"\s*\d+\s", words):
+                if re.search(r"^\s*\d+\s|\s\d{5}\s", words):
                     break
                 lines[n] = ""
         try:

@@ -183,9 +183,14 @@ def _unfold_days(table: Table, account: list[str]) -> Table:
     across = [i for i, name in enumerate(table.header) if is_time_of_day(name)]
     times, title = [table.header[i] for i in across], "time"
     if len(across) < 23:
-        hours = [re.fullmatch(r"(?:h|he|hr|hour)_?(\d\d?)", fold(name)) for name in table.header]
+        hours = [re.fullmatch(r"(?:h|he|hr|hour)?_?(\d\d?)", fold(name)) for name in table.header]
         across = [i for i, hour in enumerate(hours) if hour]
         times, title = [hour[1] for hour in hours if hour], "hour"
+        # Numbered columns are hours only if they fill a day and nothing else tells the time.
+        timed = sum(map(names_time, table.header[: min(across, default=0)])) > 1
+        timed = timed or any(is_time_of_day(cells[0]) for cells in table.columns if cells)
+        if timed or list(map(int, times)) not in ([*range(24)], [*range(1, 25)], [*range(1, 26)]):
+            return table
     stamps = [cell for column in table.columns[:20] for cell in sample(column) if is_stamp(cell)]
     if len(across) < 23 or any(re.search(r"(?<![:\d])(?!00:00)\d\d?:\d\d", c) for c in stamps):
         return table

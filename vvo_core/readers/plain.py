@@ -10,6 +10,7 @@ from vvo_core.readers.sheets import MAX_CELLS, MAX_COLUMNS
 from vvo_core.readers.text import read_bytes
 
 _HEADER = re.compile(rb"time((?:,(?:\d+|[a-z]+_kw))+)\r?\n")
+_HOURS = re.compile(rb"(?:20\d\d-\d\d-\d\d \d\d:00(?::00)?\n)*+")
 
 
 def read_plain(path: str | Path, unit: str | None) -> pd.DataFrame | None:
@@ -27,14 +28,10 @@ def read_plain(path: str | Path, unit: str | None) -> pd.DataFrame | None:
     fits = len(names) < MAX_COLUMNS and len(lines) * (len(names) + 1) < MAX_CELLS
     if not (in_kw and fits and len(set(names)) == len(names) and any(lines)):
         return None
-    # numpy would take the end of '2016-11-01 00:00-05:00' for a time zone, and apply it.
-    if re.search(rb":\d\d ?-", data):
-        return None
     try:
-        rows = np.loadtxt(
-            lines, [("time", "S20"), ("kw", float, (len(names),))], delimiter=",", ndmin=1
-        )
-        if not re.fullmatch(rb"(?:19[7-9]|20\d)\d-\d\d-\d\d \d\d:00(?::00)?", rows["time"][0]):
+        kinds = [("time", "S20"), ("kw", float, (len(names),))]
+        rows = np.loadtxt(lines, kinds, delimiter=",", ndmin=1)
+        if not _HOURS.fullmatch(b"\n".join([*rows["time"].tolist(), b""])):
             return None
         time = rows["time"].astype("datetime64[s]")
     except ValueError:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vvo_core.errors import InputError, refuse
+from vvo_core.readers.cells import reads_two_ways
 from vvo_core.readers.columns import Source, find_sources
 from vvo_core.readers.hourly import Intervals, Values, find_intervals, hourly_kw
 from vvo_core.readers.layout import find_table
@@ -77,6 +78,10 @@ def read_series(
     faults: list[str] = []
     numbers = {i: table.numbers(i, faults) for i in dict.fromkeys(s.column for s in sources)}
     refuse(faults, table.where)
+    examples = ((table.text(i)[:50], values) for i, values in numbers.items())
+    pairs = (pair for texts, values in examples for pair in zip(texts, values, strict=False))
+    if two_ways := next((pair for pair in pairs if reads_two_ways(pair[0])), None):
+        account.append(f"A number such as {two_ways[0]!r} is read as {two_ways[1]:g}.")
     intervals: dict[str, Intervals] = {}
     hourly = {}
     tally: Counter[str] = Counter()

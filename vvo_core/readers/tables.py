@@ -117,7 +117,11 @@ class Table:
             return min(self._proven_marks)
         if self._shows_thousands:
             return other
-        # Semicolons part the cells where the comma is the decimal mark, and seldom elsewhere.
+        # Semicolons part the cells where the comma is the decimal mark, and seldom elsewhere;
+        # but believe that only if the dates are not written as in a land with the other mark.
+        foreign = r"\d [AP]M\b|[a-z] \d\d?, \d{4}" if mark == "," else r"\d\.\d\d?\.\d{4}"
+        if any(re.search(foreign, column[0]) for column in self.columns):
+            return None
         return mark if (mark == ",") == (self.delimiter == ";") else None
 
     @cached_property
