@@ -4,6 +4,9 @@
   python start.py --no-browser       the same, with any of JupyterLab's options
   python start.py solve [...]        plan one day               (add --help for the options)
   python start.py compare [...]      the paper's Table I
+  python start.py replay PLAN        follow a saved plan through what really happened
+  python start.py reconfigure FEEDER find the lines to open for the least loss
+  python start.py template FOLDER    write a small study to edit into your own
   python start.py course FOLDER      copy the lessons to FOLDER
   python start.py install [EXTRA]    only install; EXTRA is dask, nbgrader, site or dev
   python start.py test [PATH...]     run the tests and the lessons

@@ -117,7 +117,7 @@ def test_new_pins_are_installed_and_the_students_own_packages_stay(project):
 
 def test_a_failed_download_says_why_and_leaves_the_course_working(project):
     done = start(project, "install", "dask")
-    assert done.returncode == 3
+    assert done.returncode == 4
     assert "absent" in done.stderr and "Traceback" not in done.stderr
     assert start(project, "solve").stderr == ""
 

@@ -131,7 +131,7 @@ def benchmark(options: list[str]) -> int:
 COMMANDS: dict[str, Callable[[list[str]], int]] = {
     command.__name__: command for command in (install, test, refresh, site, benchmark)
 }
-VVO_COMMANDS = ("solve", "compare", "course", "--version")
+VVO_COMMANDS = ("solve", "compare", "replay", "reconfigure", "course", "template", "--version")
 
 
 def main(arguments: list[str], usage: str) -> int:
@@ -148,7 +148,7 @@ def main(arguments: list[str], usage: str) -> int:
             return lab(arguments)
     except InstallError as error:
         say(str(error))
-        return 3
+        return 4  # as `vvo` does for any other failure
     except KeyboardInterrupt:
         say("\nStopped. Run the same command to start again.")
         return 130

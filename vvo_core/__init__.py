@@ -34,6 +34,8 @@ from .readers.borrow import borrow_profiles as borrow_profiles
 from .readers.cer import read_cer as read_cer
 from .readers.feeders import read_feeder as read_feeder
 from .readers.pandapower_export import to_pandapower as to_pandapower
+from .readers.plans import read_plan as read_plan
+from .readers.plans import save_plan as save_plan
 from .readers.series import read_series as read_series
 from .readers.studies import read_study as read_study
 from .readers.studies import reference_study as reference_study
@@ -41,3 +43,5 @@ from .readers.template import write_template as write_template
 from .readers.writers import write_feeder as write_feeder
 from .readers.writers import write_study as write_study
 from .study import Study as Study
+
+__version__ = "1.0.0"
