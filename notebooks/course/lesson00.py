@@ -44,15 +44,21 @@ def draw_day(
 
 
 def draw_hour(
-    study: vvo.Study, plan: vvo.Plan | None, flow: vvo.PowerFlow, hour: int
+    study: vvo.Study,
+    hour: int,
+    idle: vvo.PowerFlow,
+    plan: vvo.Plan | None = None,
+    planned: vvo.PowerFlow | None = None,
 ) -> tuple[Figure, str]:
     """The feeder in one hour of the day, under a plan or with its equipment idle."""
+    flow = planned or idle
     volts = flow.voltage_pu.iloc[hour]
     state = "following the plan" if plan else "equipment idle"
-    fig, (top, bottom) = show.figure(2, height=5, height_ratios=(5, 3))
+    fig, (top, bottom) = show.figure(2, height=5.4, height_ratios=(2, 1))
     show.feeder(plan or study, volts, title=f"{hour:02}:00, {state}", ax=top)
-    show.profile(study, volts, ax=bottom)
-    bottom.set_ylim(0.92, 1.07)
+    curves = {"equipment idle": idle.voltage_pu.iloc[hour], state: volts}
+    show.profile(study, curves, colours=["idle", "plan"], ax=bottom)
+    bottom.set(ylim=(0.92, 1.07), yticks=[0.94, 0.97, 1, 1.03, 1.06])
     low = int((volts < study.limits.v_min_pu).sum())
     return fig, (
         f"Loss {flow.loss_kw.iloc[hour]:.1f} kW. Lowest voltage {volts.min():.3f} p.u. "

@@ -136,16 +136,16 @@ def exercise_3(bus_for_loss: Any, bus_for_voltage: Any) -> str:
         )
     a, b = (int(bus.item()) for bus in given)
     best_a, best_b = loss_kw.idxmin(), lowest_pu.idxmax()
-    if (a, b) == (best_b, best_a):
+    if b == best_a and lowest_pu[a] >= lowest_pu[best_b] - 1e-4:
         raise Wrong("The two answers are the wrong way round.")
     if (a, b) == (best_a - 1, best_b - 1):
         raise Wrong("Those are positions, which count from 0. Buses are numbered from 1.")
     if a != best_a:
         raise Wrong(f"At bus {a} the loss is {loss_kw[a]:.2f} kW, and another bus gives less.")
-    if b != best_b:
+    if lowest_pu[b] < lowest_pu[best_b] - 1e-4:  # several buses all but tie
         raise Wrong(
             f"The bus for loss is right. With the capacitor at bus {b} the feeder's lowest "
-            f"voltage is {lowest_pu[b]:.5f} p.u., and another bus does better."
+            f"voltage is {lowest_pu[b]:.4f} p.u., and another bus does better."
         )
     return (
         f"Bus {a} gives {loss_kw[a]:.1f} kW and {lowest_pu[a]:.3f} p.u.; "
