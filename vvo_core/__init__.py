@@ -18,6 +18,7 @@ from .evaluation.expected import voltage_band as voltage_band
 from .evaluation.paper import paper_table as paper_table
 from .evaluation.replay import Replay as Replay
 from .evaluation.replay import replay as replay
+from .exploring import explore as explore
 from .feeder import Feeder as Feeder
 from .flow import PowerFlow as PowerFlow
 from .flow import power_flow as power_flow

@@ -119,6 +119,14 @@ def _by_kind(plan: Plan) -> dict[str, list[Track]]:
     for track in tracks(plan):
         if track.kind in plan.problem.use:
             kinds.setdefault(track.kind, []).append(track)
+    for own in plan.devices:
+        for unit, column in (("kW", own.table.p_kw), ("kvar", own.table.q_kvar)):
+            if column.abs().max() > 1e-6:
+                span = min(column.min(), 0), max(column.max(), 0)
+                track = Track(
+                    "devices", own.name, f"Supplied,\n{unit}", unit, column.to_numpy(), *span
+                )
+                kinds.setdefault(unit, []).append(track)
     return kinds
 
 

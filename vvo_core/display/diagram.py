@@ -163,11 +163,12 @@ def _devices_of(subject: Subject) -> list[Device]:
             device.idle = device.kind not in case.use
         plants = [] if case.wind_bus is None else [("wind", case.wind_bus)]
         plants += [("solar", bus) for bus, shines in case.solar_kw.any().items() if shines]
+        plants += [("devices", own.bus) for own in getattr(subject, "devices", ())]
     return devices + [_device(case.feeder, plant) for plant in plants]
 
 
 def _device(grid: Feeder, item: Any) -> Device:
-    kinds = [*KIND_OF.values(), "load"]
+    kinds = [*KIND_OF.values(), "devices", "load"]
     if isinstance(item, TapChanger):
         item = ("tap_changers", (item.from_bus, item.to_bus))
     elif type(item) in KIND_OF:

@@ -48,6 +48,7 @@ class OneLine:
     lit_lines: dict[int, str] = field(default_factory=dict)
     bus_text: dict[int, str] = field(default_factory=dict)
     line_text: dict[int, str] = field(default_factory=dict)
+    broken_words: str = NAMES["limit"]
     legend: bool = True
 
     def margins(self) -> Array:
@@ -270,7 +271,8 @@ class _Drawing:
             "limit": d.broken_buses or d.broken_lines,
             "unfed": not all(self.fed),
         }
-        entries = [(k, name) for k, name in NAMES.items() if k in shown or present.get(k)]
+        names = NAMES | {"limit": d.broken_words}
+        entries = [(k, name) for k, name in names.items() if k in shown or present.get(k)]
         entries += [] if d.volts is None else [("volts", "")]
         rows = self._wrapped(entries)
         for n, row in enumerate(rows):
@@ -286,7 +288,7 @@ class _Drawing:
                 x += wide
         # Keep room for an entry that comes and goes, so that the feeder does not jump.
         steady = [entry for entry in entries if entry[0] not in ("limit", "unfed")]
-        most = self._wrapped([*steady, ("limit", NAMES["limit"])])
+        most = self._wrapped([*steady, ("limit", "broken at 00:00")])
         return KEY_HEIGHT + 13 * (max(len(rows), len(most)) - 1)
 
     def _wrapped(self, entries: list[tuple[str, str]]) -> list[list[tuple[str, str, float]]]:

@@ -111,11 +111,15 @@ class PlanView:
         diagram.p_kw = self.p_kw.loc[hour].to_numpy()
         for device, track in zip(diagram.devices, self.tracks):
             device.text = "" if device.idle else track.setting(problem.hours.get_loc(hour))
-        for device in diagram.devices[len(self.tracks) :]:
+        for device in (d for d in diagram.devices if d.kind in ("wind", "solar")):
             bus = problem.feeder.labels[device.row]
             kw = self.wind_kw[hour] if device.kind == "wind" else problem.solar_kw.loc[hour, bus]
             device.text = f"{kw:,.0f} kW"
-        broken = self.plan.violations.loc[lambda table: table.hour == hour]
+        broken = self.plan.violations
+        if len(broken) and hour not in broken.hour.to_numpy():  # never show such a plan unmarked
+            hour = self.telling_hour()
+            diagram.broken_words = f"broken at {hour:02d}:00"
+        broken = broken[broken.hour == hour]
         rating = broken.limit == "max_kva"
         diagram.broken_buses = {problem.feeder.position(bus) for bus in broken.bus[~rating]}
         diagram.broken_lines = {int(line) - 1 for line in broken.line[rating]}

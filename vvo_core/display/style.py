@@ -20,6 +20,7 @@ COLOURS = {
     "storage": "#009e73",
     "wind": "#56b4e9",
     "solar": "#d4b800",
+    "devices": "#8c6d46",
     "load": "#5b6570",
     "limit": "#d53e00",
     "plan": "#1f2a37",

@@ -16,6 +16,7 @@ NAMES = {
     "storage": "storage",
     "wind": "wind",
     "solar": "solar",
+    "devices": "own device",
     "load": "load",
     "flow": "power",
     "limit": "limit broken",
@@ -77,6 +78,9 @@ def symbol(kind: str, at: Array, size: float = 1.0, colour: str | None = None) -
             return [ring(7), *spokes(3, 0, 5.8, 1.9)]
         case "solar":
             return [ring(7), ring(1.8, colour), *spokes(8, 3.5, 5.5, 1.0)]
+        case "devices":
+            x = np.linspace(-4, 4, 13)
+            return [box(6, 6, "white"), line(*zip(x, 2.2 * np.sin(x * np.pi / 4)))]
         case "load":
             return [line((-3.5, -3), (3.5, -3), (0, 4), fill=colour)]
         case "flow":

@@ -1,0 +1,1 @@
+"""The explorer: `settings` and `results` compute, `session` schedules, and the rest draw."""

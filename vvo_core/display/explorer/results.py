@@ -1,0 +1,104 @@
+"""What the explorer works out for one set of settings, and its export."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...equipment import KINDS
+from ...errors import InputError
+from ...evaluation.replay import replay
+from ...optimise.solve import solve
+from ...plan import Plan
+from ...readers.plans import save_plan
+from ...readers.writers import write_study
+from ...study import Study
+from ..plans import PlanView
+from .settings import Bench, Settings
+
+FIGURES = ("loss_kw", "peak_mw", "v_min_pu", "v_max_pu", "spread_pu", "hours_outside_limits")
+Use = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Rank:
+    """How one combination of equipment does."""
+
+    use: Use
+    status: str
+    expected_loss_kw: float
+
+    @property
+    def order(self) -> tuple[bool, float, int]:
+        """Plans that keep the limits come first, then less loss, then less equipment."""
+        loss = np.nan_to_num(self.expected_loss_kw, nan=np.inf)
+        return self.status not in ("optimal", "feasible"), round(float(loss), 3), len(self.use)
+
+
+class Result:
+    """The plan for some settings, and how it and no equipment fare on the real day."""
+
+    def __init__(self, bench: Bench, settings: Settings, time_limit_s: float) -> None:
+        self.settings = dict(settings)
+        self.study = bench.study(settings)
+        self.use = tuple(kind for kind in KINDS if settings[kind])
+        self.problem = self.study.day_ahead(settings["day"], self.use)
+        self.plan = solve(self.problem, time_limit_s=time_limit_s)
+        self.view = PlanView(self.plan)
+        self.idle = solve(self.problem.replace(use=()))
+        self.notes: list[str] = []
+        self.real, self.idle_real = self._replayed(self.plan), self._replayed(self.idle)
+
+    def _replayed(self, plan: Plan) -> dict[str, float]:
+        """Table I's figures. A real day that cannot be replayed does not cost us the plan."""
+        try:
+            day = replay(self.study, plan)
+        except InputError as error:
+            self.notes.append(str(error))
+            return dict.fromkeys(FIGURES, np.nan)
+        if day.hours_missing:
+            self.notes.append(f"{day.hours_missing} hour(s) lack a reading, and are left out.")
+        return {name: getattr(day, name) for name in FIGURES}
+
+    def has(self, kind: str) -> bool:
+        """Whether there is any equipment of this kind."""
+        if kind == "switches":
+            return bool(self.study.feeder.lines.switch.any())
+        return bool(getattr(self.study, kind))
+
+    def rank(self, use: Use, known: Sequence[Rank], time_limit_s: float) -> Rank:
+        """Solve the same day with other equipment. Kinds that the study lacks change nothing."""
+        acting = list(filter(self.has, use))
+        solved = {(): self.idle, self.use: self.plan}
+        own = [Rank(kinds, p.status, p.expected_loss_kw) for kinds, p in solved.items()]
+        for same in [*own, *known]:
+            if set(filter(self.has, same.use)) == set(acting):
+                return Rank(use, same.status, same.expected_loss_kw)
+        plan = solve(self.problem.replace(use=use), time_limit_s=time_limit_s)
+        return Rank(use, plan.status, plan.expected_loss_kw)
+
+    def equipped_study(self) -> Study:
+        """The study without the equipment that is off, so that solving it gives this plan."""
+        off = {kind: () for kind in KINDS if kind not in self.use and kind != "switches"}
+        study = self.study.replace(**off)
+        if "switches" in self.use:
+            return study
+        return study.replace(limits=study.limits.replace(switching_actions=0))
+
+    def export(self, parent: Path) -> Path:
+        """Write the study and the plan to a new folder in `parent`, and return that folder."""
+        for n in itertools.count(1):
+            folder = parent / f"explorer-{n}"
+            try:
+                folder.mkdir(parents=True)
+                break
+            except FileExistsError:
+                if not parent.is_dir():
+                    raise InputError(f"{parent} is not a folder. Export to another.") from None
+            except OSError as error:
+                raise InputError(f"{folder}: cannot be written to ({error.strerror}).") from error
+        write_study(self.equipped_study(), folder)
+        save_plan(self.plan, folder / "plan")
+        return folder
