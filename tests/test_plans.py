@@ -107,6 +107,13 @@ def test_a_stored_version_1_plan_still_opens_and_solves_to_the_same_loss():
     assert vvo.solve(plan.problem).expected_loss_kw == pytest.approx(plan.expected_loss_kw, 1e-4)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_another_program_may_lay_the_json_out_its_own_way(tmp_path):
+    document = json.loads(STORED.read_bytes(), parse_int=float)
+    (tmp_path / "copy.json").write_text(json.dumps(document, sort_keys=True), "utf-16")
+    assert vvo.read_plan(tmp_path / "copy.json").to_dict() == vvo.read_plan(STORED).to_dict()
+
+
 def rewrite(path, change, **dialect):
     rows = list(csv.reader(path.read_text("utf-8").splitlines()))
     with path.open("w", encoding="utf-8-sig", newline="") as file:
@@ -165,11 +172,11 @@ def test_an_edited_problem_loses_the_proof_too(plan, tmp_path):
         ("schedule.csv", 1, 1, "3", "modules of capacitor .* in hour 6 is 3.* at most 2"),
         ("schedule.csv", 1, 4, "0.5", "whole number"),
         ("schedule.csv", 2, 3, "lots", r"schedule.csv: row 3, .*'lots' is not a number"),
-        ("schedule.csv", 2, 3, "", "row 3, .* is empty"),
+        ("schedule.csv", 2, 3, "", "row 3, .* has no value"),
         ("schedule.csv", 2, 0, "6", "hour 7 has no row"),
         ("schedule.csv", 0, 1, "other", "has no column 'capacitor_1"),
         ("switches.csv", 1, 4, "1", "loop"),
-        ("switches.csv", 1, 4, "", "row 2, .* is empty"),
+        ("switches.csv", 1, 4, "", "row 2, .* has no value"),
     ],
 )
 def test_a_bad_cell_is_named(plan, tmp_path, file, row, column, value, message):

@@ -87,7 +87,7 @@ def check_format(document: Any) -> None:
     if (version := document.get("format_version")) != FORMAT_VERSION:
         raise InputError(
             f"has format_version {version!r}, and this vvo_core reads {FORMAT_VERSION}. "
-            "Install a newer vvo_core."
+            "If a newer vvo_core saved it, install that."
         )
 
 
@@ -113,7 +113,11 @@ def from_document(document: Document) -> Plan:
         reason=str(document.get("reason", "")),
         solve_time_s=float(document["solve_time_s"]),
         devices=tuple(
-            DeviceResult(own["name"], label(own["bus"]), pd.DataFrame(own["table"], problem.hours))
+            DeviceResult(
+                own["name"],
+                label(own["bus"]),
+                pd.DataFrame(own["table"], problem.hours, dtype=float),
+            )
             for own in document["own_devices"]
         ),
     )

@@ -67,7 +67,7 @@ def read_plan(path: str | Path) -> Plan:
     file = path / PLAN if folder else path
     text = read_text(file)
     with _blaming(file):
-        document = json.loads(text)
+        document = json.loads(text, parse_float=_number)
         check_format(document)
         plan = from_document(document)
         if [list(pair) for pair in plan.open_lines] != document["open_lines"]:
@@ -104,6 +104,11 @@ def _blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: lacks the key {error}. {remedy}") from error
     except (TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path}: is damaged ({error}). {remedy}") from error
+
+
+def _number(text: str) -> float:
+    """Some programs write 7 as 7.0, and hours and bus names must stay whole numbers."""
+    return int(text[:-2]) if text.endswith(".0") else float(text)
 
 
 def _is_json(path: Path) -> bool:
@@ -188,7 +193,7 @@ def _read_schedule(table: Table, document: Document) -> None:
         for h, row in enumerate(rows):
             if math.isnan(values[row]):
                 if not unreadable and saved[h] is not None:
-                    faults.append(f"{table.place(row, name)}: is empty. Give a number.")
+                    faults.append(f"{table.place(row, name)}: has no value. Give a number.")
             elif saved[h] is None or abs(values[row] - saved[h]) > ROUNDING_KW:
                 saved[h] = values[row]
     refuse(faults, table.where)
@@ -201,6 +206,8 @@ def _read_switches(table: Table, document: Document) -> None:
     closed = table.flags("closed", faults)
     refuse(faults, table.where)
     empty = [row for row in rows if closed[row] is None]
-    refuse((f"{table.place(row, 'closed')}: is empty. Give 1 or 0." for row in empty), table.where)
+    refuse(
+        (f"{table.place(row, 'closed')}: has no value. Give 1 or 0." for row in empty), table.where
+    )
     for number, row in zip(numbers, rows):
         document["closed"][number - 1] = closed[row]
