@@ -42,7 +42,8 @@ class Environment:
 
     def variables(self) -> dict[str, str]:
         """The variables of a process that runs in this environment, and in no other."""
-        variables = {key: value for key, value in os.environ.items() if key != "PYTHONHOME"}
+        unwanted = ("PYTHONHOME", "PYTHONDONTWRITEBYTECODE")  # bytecode is made on first use
+        variables = {key: value for key, value in os.environ.items() if key not in unwanted}
         return variables | {
             "PATH": str(self.python.parent) + os.pathsep + os.environ.get("PATH", ""),
             "VIRTUAL_ENV": str(self.folder),
