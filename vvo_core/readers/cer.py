@@ -30,7 +30,7 @@ MAX_METERS = 50_000
 BLOCK = 2**22  # characters held at a time
 
 DAYS = pd.date_range("2009-01-01", periods=999)  # all that three digits can count
-_CLOCKS_GO_BACK = np.asarray((DAYS.month == 10) & (DAYS.day > 24) & (DAYS.dayofweek == 6))
+_CLOCKS_GO_BACK = np.asarray((DAYS.month == 10) & (DAYS.day > 24) & (DAYS.day_of_week == 6))
 _CODES = 50 * len(DAYS)  # a day has at most 50 half hours
 _ROW = np.dtype([("meter", np.int64), ("code", np.int64), ("kwh", np.float64)])
 _SEPARATORS = str.maketrans(',;"', "   ")
