@@ -44,6 +44,7 @@ class Lab:
 
     def __init__(self, page: Any, folder: Path) -> None:
         self.page, self.folder = page, folder
+        self.showing = ""  # the open notebook
 
     def command(self, name: str, **arguments: Any) -> None:
         """Run one of JupyterLab's commands, as its menus do."""
@@ -67,9 +68,11 @@ class Lab:
             }""",
             arg=name,
         )
+        self.showing = name
 
     def close(self, save: bool = False) -> None:
         """Close the notebook and stop its kernel."""
+        self.showing = ""
         self._notebook(
             f"""if (!panel?.sessionContext) return
             if ({json.dumps(save)}) await panel.context.save()
@@ -87,6 +90,18 @@ class Lab:
         errors = self.page.locator('[data-mime-type="application/vnd.jupyter.stderr"]')
         if errors.count():
             raise RuntimeError(errors.first.inner_text())
+
+
+def move_a_control(slider: Any) -> None:
+    """Move a lesson's slider some steps, or else change its first other control."""
+    slider.locator(".vvo-control").first.wait_for()
+    if (handle := slider.locator(".noUi-handle").first).count():
+        at_the_end = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
+        handle.press("PageDown" if at_the_end else "PageUp")
+    elif (menu := slider.locator("select").first).count():
+        menu.select_option(index=int(menu.evaluate("menu => menu.selectedIndex") == 0))
+    else:
+        slider.locator("button:not(.mod-active), input[type=checkbox]").first.click()
 
 
 @contextmanager

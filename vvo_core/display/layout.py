@@ -58,6 +58,7 @@ def _layout(buses: int, ends: Ends, roots: tuple[int, ...]) -> Layout:
         xy[list(places)] = list(places.values())
         xy[list(places), 1] += floor - max(y for _, y in places.values())
         floor = xy[list(places), 1].min() - 1
+    xy -= xy[roots[0]]
 
     paths = {}
     for k, (n, m) in enumerate(ends):

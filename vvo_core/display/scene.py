@@ -85,9 +85,7 @@ class Label:
         style = f'font-size="{self.size:.1f}" fill="{self.colour}" text-anchor="{self.anchor}"'
         style += ' font-weight="600"' if self.bold else ""
         return "".join(
-            f'<text x="{self.x:.1f}" y="{baseline:.1f}" {style}>'
-            + re.sub(r"([$\\])", r"<tspan>\1</tspan>", escape(row))  # not for MathJax
-            + "</text>"
+            f'<text x="{self.x:.1f}" y="{baseline:.1f}" {style}>{escape(row)}</text>'
             for row, baseline in self.rows()
         )
 
@@ -108,6 +106,7 @@ class Scene:
         """The scene as an SVG that fills the width it is given."""
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" role="img" aria-label="{escape(title)}" '
+            'class="mathjax_ignore tex2jax_ignore" '  # a pair of dollars is not mathematics
             f'viewBox="0 0 {self.width:g} {self.height:g}" stroke-linejoin="round">'
             f"{''.join(item.svg() for item in self.items)}</svg>"
         )

@@ -60,7 +60,7 @@ class Bench:
         self.days = _every_day(study)
         far = study.feeder.labels[-1]
         self.size_kw = _round(abs(study.feeder.buses.p_kw).sum() / 4 or 1000)
-        self.capacitors = study.capacitors or [Capacitor(far, _round(self.size_kw / 10), 0)]
+        self.capacitors = study.capacitors or [Capacitor(far, _round(self.size_kw / 4), 0)]
         self.storage = study.storage or [Storage(far, 0, 0)]
         self.solar = study.solar or [Solar(far, 1000, self._sunshine())]
         controls = [*self._equipment(), *self._day(), *self._limits(), *self._devices()]
