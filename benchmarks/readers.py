@@ -51,11 +51,11 @@ def workbook(folder: Path, scale: int) -> Reading:
 
 
 def smart_meters(folder: Path, scale: int) -> Reading:
-    """CER: 100 meters for 536 days, 2.6 million rows"""
-    codes = [100 * day + half for day in range(195, 731) for half in range(1, 49)]
+    """CER: 40 meters for 200 days, 384,000 rows"""
+    codes = [100 * day + half for day in range(195, 395) for half in range(1, 49)]
     one_meter = "".join(f"M {code} 0.{code % 997:03}\n" for code in codes)
     with (folder / "File1.txt").open("w", encoding="utf-8") as file:
-        file.writelines(one_meter.replace("M", str(1000 + m)) for m in range(100 * scale))
+        file.writelines(one_meter.replace("M", str(1000 + m)) for m in range(40 * scale))
     feeder = vvo.reference_study().feeder
     return lambda: vvo.read_cer(folder / "File1.txt", feeder)
 

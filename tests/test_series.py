@@ -211,6 +211,14 @@ def test_a_headers_unit_outranks_the_default(read):
     assert list(map(without_unit, table.columns)) == ["2", "Mill W", "3"]
 
 
+def test_known_names_are_not_searched_for_a_meaning(read):
+    names = ["$a$", "Day", "Farm MW", "bus", "index", "two  spaces"]
+    table = read(
+        [",".join(["time", *names]), *rows("{t}" + ",7" * 6)], default_unit="kW", names=names
+    )
+    assert table.iloc[0].to_dict() == dict.fromkeys(names, 7)
+
+
 @pytest.mark.parametrize(
     ("header", "unit"),
     [

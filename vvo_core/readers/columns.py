@@ -74,7 +74,7 @@ def _is_numeric(cells: Sequence[str]) -> bool:
 
 def _is_bookkeeping(table: Table, time: Timeline, i: int, numeric: list[int]) -> bool:
     """Whether a column of numbers only counts the rows or names the meter."""
-    name, cells = fold(table.header[i]), table.columns[i]
+    name, cells = fold(table.clue(i)), table.columns[i]
     if len(numeric) == 1 or not all(map(str.isdecimal, cells)):
         return False
     leading = i < min(time.columns) and name in ("column_1", "unnamed_0", "", "no", "nr")
@@ -84,7 +84,7 @@ def _is_bookkeeping(table: Table, time: Timeline, i: int, numeric: list[int]) ->
 
 def _label_columns(table: Table, time: Timeline, free: list[int], numeric: list[int]) -> list[int]:
     """The columns that tell apart rows with the same time: none in wide form."""
-    named = [i for i in free if _NAMES_A_SOURCE.fullmatch(fold(table.header[i]))]
+    named = [i for i in free if _NAMES_A_SOURCE.fullmatch(fold(table.clue(i)))]
     group, stamps = pd.factorize(time.stamp)
     count, most = len(stamps), np.bincount(group).max()
     if most == 1 and not named:
@@ -102,10 +102,10 @@ def _label_columns(table: Table, time: Timeline, free: list[int], numeric: list[
             in_blocks = bool((np.diff(code) >= 0).all()) and i in named
             few = few and (in_blocks or len(labels) <= most * (1 + (i in named and most > 1)))
             few = few and len(numeric) > 1 and (i in named or i != numeric[-1])
-            few = few and unit_in(table.header[i]) is None
+            few = few and unit_in(table.clue(i)) is None
         if few:
             codes[i] = code
-    buses = [i for i in codes if fold(table.header[i]) in ("bus", "node")][:1]
+    buses = [i for i in codes if fold(table.clue(i)) in ("bus", "node")][:1]
     keys: list[int] = []
     for i in sorted(codes, key=lambda i: (i not in buses, i not in named, i in numeric)):
         finer, distinct = pd.factorize(group * len(table) + codes[i])
@@ -193,7 +193,7 @@ def _unit_in_cell(cell: str) -> str | None:
 
 def _unit(table: Table, column: int, rows: Rows, noted: list[int]) -> str | None:
     """The unit in a series' header or, failing that, in a cell of each of its rows."""
-    if unit := unit_in(table.header[column]):
+    if unit := unit_in(table.clue(column)):
         return unit
     for i in noted:
         units = set(map(_unit_in_cell, {table.columns[i][row] for row in rows})) - {None}

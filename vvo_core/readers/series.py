@@ -27,6 +27,7 @@ def read_series(
     unit: str | None = None,
     *,
     default_unit: str | None = None,
+    names: Iterable[str | int] = (),
     sheet: str | None = None,
     time_column: str | None = None,
     date_order: str | None = None,
@@ -42,6 +43,7 @@ def read_series(
     column: a header, a label of a long-form table, or a list of them. None reads all.
     unit: W, kW, MW or GW, or Wh to GWh in each interval. It may not contradict the header.
     default_unit: the unit where neither the file nor `unit` gives one.
+    names: headers to take as plain names, such as a bus called "Day" or "Farm MW".
     sheet: the workbook's sheet.
     time_column: the column of dates, where there are several.
     date_order: "dmy", "mdy" or "ymd".
@@ -70,6 +72,9 @@ def read_series(
     form = f" ({found.encoding}, cells parted by {found.delimiter!r})" if found.delimiter else ""
     account = [f"Read {found.where.replace(str(path), Path(path).name, 1)}{form}."]
     table, titles = find_table(found, decimal, account)
+    spelt = {" ".join(str(name).split()): str(name) for name in names}
+    header = [spelt.get(name, name) for name in table.header]
+    table = replace(table, header=header, names=frozenset(spelt.values()))
     time = read_timeline(table, time_column, date_order, stamps, account)
     sources = find_sources(table, time, wanted, account)
     fallback = unit_in_titles(titles) or default_unit

@@ -31,6 +31,7 @@ class Table:
     row_numbers: list[int]
     delimiter: str = ""
     decimal: str | None = None  # the decimal mark, if the user gave one
+    names: frozenset[str] = frozenset()  # headers that are known to be names and no more
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -44,6 +45,10 @@ class Table:
             if name in folded:
                 return folded.index(name)
         return None
+
+    def clue(self, column: int) -> str:
+        """The header, to search for a unit or a meaning; '' if it is only a name."""
+        return "" if self.header[column] in self.names else self.header[column]
 
     def place(self, row: int, column: int | str) -> str:
         """Where the cell in the table's `row` (from 0) stands in the file, for a message."""

@@ -64,7 +64,8 @@ def read_timeline(
 ) -> Timeline:
     """Find and read the table's time."""
     samples = [sample(column) for column in table.columns]
-    words = [fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)) for name in table.header]
+    clues = map(table.clue, range(len(table.header)))
+    words = [fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)) for name in clues]
     dates = [i for i, some in enumerate(samples) if _mostly(list(map(is_stamp, some)))]
     dates = [i for i in dates if i == dates[0] or not all(map(is_number, samples[i]))]
     clocks = [i for i, some in enumerate(samples) if _mostly(list(map(is_time_of_day, some)))]
