@@ -39,6 +39,7 @@ class Draft:
     sources: dict[Bus, float] = field(default_factory=dict)  # substations, with their voltages
     shunts: dict[Bus, complex] = field(default_factory=lambda: defaultdict(complex))  # at 1 p.u.
     shunt_kinds: set[str] = field(default_factory=set)
+    generation: dict[str, float] = field(default_factory=dict)  # kW by kind, already in `loads`
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was changed on the way in
     complete: bool = True  # False if a bus or branch was unreadable, so the shape is unknown
@@ -90,6 +91,12 @@ class Draft:
             self.shunts[bus] += kva_at_1_pu
             self.shunt_kinds.add(kind)
 
+    def add_generation(self, bus: Bus, kva: complex, kind: str) -> None:
+        """Take a fixed output off a bus's load."""
+        if kva:
+            self.loads[bus] -= kva
+            self.generation[kind] = self.generation.get(kind, 0.0) + kva.real
+
     def finish(self) -> Feeder:
         """The feeder, with a warning of anything that was changed; or all its faults."""
         branches = merge_parallel(self.branches, self.notes)
@@ -102,6 +109,13 @@ class Draft:
         with gathered(self.faults):
             feeder = self._with_shunts(self._feeder(branches))
         refuse(self.faults, self.where)
+        if self.generation:
+            kinds = listed(f"{kind} ({kw:,.1f} kW)" for kind, kw in self.generation.items())
+            self.notes.append(
+                f"The output of the {kinds} was taken off the buses' loads, so it follows the load "
+                "from hour to hour. For a plant with its own readings, take it out of service in "
+                "the file and give it in the study."
+            )
         if self.notes:
             warnings.warn("\n  - ".join([f"In {self.where}:", *self.notes]), stacklevel=4)
         return feeder
@@ -149,15 +163,15 @@ class Draft:
             raise InputError("The voltages do not settle with these shunts. Check their units.")
         total = (shunts * v).sum()
         self.notes.append(
-            f"The model has no shunt elements, so the {listed(sorted(self.shunt_kinds))} became "
-            f"part of the buses' loads: {total.real:,.1f} kW and {total.imag:,.1f} kvar in all. "
-            "That is exact at nominal load and approximate at any other, and is not counted as loss."
+            f"Shunt elements ({listed(sorted(self.shunt_kinds))}) became part of the buses' "
+            f"loads: {total.real:z,.1f} kW and {total.imag:z,.1f} kvar in all. "
+            "That is exact at nominal load, approximate at any other, and not counted as loss."
         )
         return feeder.replace(buses=feeder.buses.assign(p_kw=loads.real, q_kvar=loads.imag))
 
     def _overload(self, feeder: Feeder, tree: Tree, loads: Array) -> str:
         with np.errstate(all="ignore"):
-            drop = abs(tree.below(loads)) * np.hypot(tree.r, tree.x)
+            drop = tree.below(abs(loads)) * np.hypot(tree.r, tree.x)
         n, m = feeder.pairs[tree.line[np.argmax(drop)]]
         line = next(b for b in self.branches if b.closed and {b.from_bus, b.to_bus} == {n, m})
         bus = feeder.labels[np.argmax(abs(loads))]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -160,7 +161,7 @@ def _add_substations(draft: Draft, settings: dict[str, Any], names: Names) -> No
         )
         return
     given: Any = settings.get("substations", 1)
-    buses: list[Bus] = [names(bus) for bus in ([given] if np.isscalar(given) else given)]
+    buses: list[Bus] = [names(bus) for bus in _as_list(given)]
     if not buses or len(set(buses)) < len(buses):
         draft.faults.append(f"substations is {given!r:.60}. Name at least one bus, and each once.")
     if all([draft.has_bus(bus, "substations") for bus in buses]):  # noqa: C419 (report each)
@@ -170,13 +171,18 @@ def _add_substations(draft: Draft, settings: dict[str, Any], names: Names) -> No
 
 def set_voltages(draft: Draft, volts: Any) -> None:
     """Give the substations one voltage, or one each."""
-    each = [volts] * len(draft.sources) if np.isscalar(volts) else list(volts)
+    each = _as_list(volts, len(draft.sources))
     faults = [fault for v in each for fault in number_faults("substation_pu", v, 0.5, 1.5)]
     if len(each) != len(draft.sources):
         faults.append("Give substation_pu as one voltage, or as one for each substation.")
     if not faults:
         draft.sources = dict(zip(draft.sources, each))
     draft.faults += dict.fromkeys(faults)
+
+
+def _as_list(value: Any, repeats: int = 1) -> list[Any]:
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return list(value) if several else [value] * repeats
 
 
 def _sheet_of(path: Path, kind: str, known: dict[str, list[str]]) -> str | None:

@@ -12,6 +12,9 @@ from vvo_core.readers.draft import Draft
 from vvo_core.readers.feeder_tables import set_voltages, tables_draft
 from vvo_core.readers.gather import gathered
 from vvo_core.readers.labels import Names
+from vvo_core.readers.matpower import matpower_draft
+from vvo_core.readers.pandapower_net import pandapower_draft
+from vvo_core.readers.pandapower_tables import read_json
 from vvo_core.readers.study_file import StudyFile
 from vvo_core.readers.text import read_bytes
 
@@ -23,19 +26,21 @@ def read_feeder(
     substations: Sequence[Bus] | None = None,
     substation_pu: float | Sequence[float] | None = None,
     switches: Sequence[Pair] | str | None = None,
+    bus_names: bool | None = None,
 ) -> Feeder:
     """Read a feeder from a study or feeder TOML file (or its folder), `buses.csv` with
     `lines.csv` beside it, an xlsx workbook, a MATPOWER `.m` case, or a pandapower net or its JSON.
 
     The options are the keys of a study's [feeder] section, and outrank the file. `switches`
-    lists the lines that may be switched, as pairs of buses, or is "all". Whatever had to be
-    restated to fit the model is told in one warning, and whatever does not fit is refused.
+    lists the lines that may be switched, as pairs of buses, or is "all". `bus_names` labels a
+    pandapower net's buses by name, not by index. Whatever had to be restated to fit the model
+    is told in one warning, and whatever does not fit is refused.
     """
-    given = {"base_kv": base_kv, "substations": substations}
-    given |= {"substation_pu": substation_pu, "switches": switches}
+    given: dict[str, Any] = {"base_kv": base_kv, "substations": substations}
+    given |= {"substation_pu": substation_pu, "switches": switches, "bus_names": bus_names}
     settings = {key: value for key, value in given.items() if value is not None}
     if not isinstance(source, str | os.PathLike):
-        return _finished(_network_draft(source), settings, whole_network=True)
+        return _from_net(source, settings, "The pandapower net")
     path = Path(source)
     if path.suffix.lower() != ".toml" and not os.path.isdir(path):  # noqa: PTH112 (never raises)
         return _from_file(path, settings)
@@ -74,13 +79,9 @@ def feeder_of(file: StudyFile, overrides: dict[str, Any]) -> Feeder | None:
 def _from_file(path: Path, settings: dict[str, Any]) -> Feeder:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix == ".m":
-        from vvo_core.readers.matpower import matpower_draft
-
         return _finished(matpower_draft(path), settings, whole_network=True)
     if suffix == ".json":
-        from vvo_core.readers.pandapower_tables import read_json
-
-        return _finished(_network_draft(read_json(path), str(path)), settings, whole_network=True)
+        return _from_net(read_json(path), settings, str(path))
     if suffix in (".xlsx", ".xlsm"):
         return _finished(tables_draft(path, path, settings, str(path)), settings)
     if path.name.lower() in ("buses.csv", "lines.csv"):
@@ -93,14 +94,13 @@ def _from_file(path: Path, settings: dict[str, Any]) -> Feeder:
     )
 
 
-def _network_draft(net: Any, where: str = "The pandapower net") -> Draft:
+def _from_net(net: Any, settings: dict[str, Any], where: str) -> Feeder:
     if not isinstance(net, Mapping) or "bus" not in net:
         raise InputError(
             f"read_feeder needs the path of a file or a pandapower net, not {type(net).__name__}."
         )
-    from vvo_core.readers.pandapower_net import pandapower_draft
-
-    return pandapower_draft(net, where)
+    draft = pandapower_draft(net, where, bool(settings.pop("bus_names", False)))
+    return _finished(draft, settings, whole_network=True)
 
 
 def _finished(draft: Draft, settings: dict[str, Any], whole_network: bool = False) -> Feeder:
@@ -110,6 +110,8 @@ def _finished(draft: Draft, settings: dict[str, Any], whole_network: bool = Fals
             draft.faults.append(f"This format settles {listed(needless)} itself. Leave it out.")
         if "substation_pu" in settings:
             set_voltages(draft, settings["substation_pu"])
+    if settings.get("bus_names"):
+        draft.faults.append("bus_names is only for a pandapower net. Leave it out.")
     if "switches" in settings:
         _set_switches(draft, settings["switches"])
     return draft.finish()

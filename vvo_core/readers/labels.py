@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from vvo_core.frozen import Bus
 
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
-_ZERO_DECIMALS = re.compile(r"(?<=[0-9])[.,]0+$")
+_ZERO_DECIMALS = re.compile(r"(?<=[0-9])[.,](?:00?|0{4,})$")  # 1,000 may be a thousand
 
 
 def as_label(text: str) -> Bus:
@@ -19,7 +19,8 @@ def as_labels(texts: Iterable[str]) -> list[Bus]:
     """The labels of a column of names. A column of 1.0, 2.0, 3.0 holds whole numbers too."""
     given = list(texts)
     short = [as_label(_ZERO_DECIMALS.sub("", text)) for text in given]
-    if all(isinstance(bus, int) for bus in short) and len(set(short)) == len(set(given)):
+    padded = all(isinstance(bus, int) and str(bus) != text for bus, text in zip(short, given))
+    if padded and len(set(short)) == len(set(given)):
         return short
     return [as_label(text) for text in given]
 

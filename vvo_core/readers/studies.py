@@ -1,7 +1,8 @@
 """`read_study`: a study from its TOML file and the files that it names."""
 
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,16 @@ from vvo_core.equipment import Capacitor, Limits, Solar, Storage, TapChanger, Wi
 from vvo_core.errors import InputError, refuse
 from vvo_core.faults.equipment import cycle_faults, placement_faults
 from vvo_core.feeder import Feeder
-from vvo_core.frozen import listed
-from vvo_core.readers import borrow
+from vvo_core.forecast import midnight
+from vvo_core.frozen import Bus, listed
+from vvo_core.readers import borrow, reshape
 from vvo_core.readers.draft import squared_voltages
 from vvo_core.readers.feeders import feeder_of
 from vvo_core.readers.gather import gathered
 from vvo_core.readers.labels import Names
+from vvo_core.readers.series import read_series
 from vvo_core.readers.study_file import SERIES_OPTIONS, Section, StudyFile
+from vvo_core.readers.units import without_unit
 from vvo_core.shipped import data_folder
 from vvo_core.study import Study
 from vvo_core.tree import Tree
@@ -41,8 +45,6 @@ DEVICES: dict[str, tuple[str, type]] = {
 
 def read_study(path: str | Path) -> Study:
     """Read a study's TOML file, or the `study.toml` in a folder. All faults come in one error."""
-    from vvo_core.readers.series import read_series
-
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_study needs the path of a TOML file, not {type(path).__name__}.")
     if Path(path).suffix.lower() in (".m", ".xlsx", ".json", ".csv"):
@@ -76,7 +78,7 @@ class _Reader:
             if (section := file.one(title)) and key in section.values
         }
         if "trial_start" in parts:
-            parts["trial_start"] = str(parts["trial_start"])
+            parts["trial_start"] = f"{midnight(parts['trial_start']):%Y-%m-%d}"
         for title, (name, kind) in DEVICES.items():
             parts[name] = self._each(title, lambda keys, kind=kind: kind(**keys))
         parts["solar"] = self._each("solar", lambda keys: self._plant(Solar, keys))
@@ -85,7 +87,8 @@ class _Reader:
             ("limits", "limits", lambda keys: Limits(**keys)),
             ("load_kw", "loads", self._loads),
         ):
-            parts |= {name: part for part in self._each(title, build)}
+            if built := self._each(title, build):
+                parts[name] = built[0]
         if self.feeder:
             with gathered(file.faults):
                 study = Study(self.feeder, **parts)
@@ -120,18 +123,29 @@ class _Reader:
         self.file.faults += [f"{section.place}: {fault}" for fault in faults]
         return not faults
 
-    def _readings(self, keys: dict[str, Any]) -> pd.DataFrame:
+    def _readings(self, keys: dict[str, Any], names: Sequence[Bus] = ()) -> pd.DataFrame:
         options = {key: keys[key] for key in SERIES_OPTIONS if key in keys}
-        return self.read_series(self.file.beside(keys["file"]), default_unit="kW", **options)
+        path = self.file.beside(keys["file"])
+        return self.read_series(path, default_unit="kW", names=names, **options)
 
     def _loads(self, keys: dict[str, Any]) -> pd.DataFrame | None:
         if "borrow_days" in keys and not keys.get("borrow"):
             raise InputError("borrow_days goes only with borrow = true. Remove it.")
         if _has_file(keys):
-            return self._readings(keys).rename(columns=self.names)
+            return self._readings(keys, self.feeder.labels if self.feeder else ()).rename(
+                columns=self._bus_of
+            )
         if keys["borrow"] and self.feeder:
             return borrow.borrowed_loads(self.feeder, keys.get("borrow_days", 366))
         return None
+
+    def _bus_of(self, header: str) -> Bus:
+        """The bus of a column of loads, which may be headed '7', '7 (kW)' or 'Bus 7'."""
+        bare = header.removesuffix(" (kW)") if header.endswith(" (kW)") else without_unit(header)
+        for name in (header, bare, re.sub(r"(?i)^(bus|node)[ _-]*", "", bare)):
+            if self.feeder and self.names(name) in self.feeder:
+                return self.names(name)
+        return header
 
     def _plant(self, kind: Any, keys: dict[str, Any]) -> Any:
         name, rated_kw = kind.__name__.lower(), keys["rated_kw"]
@@ -150,8 +164,6 @@ class _Reader:
         states = {"states": keys["states"]} if "states" in keys else {}
         plant = kind(keys["bus"], rated_kw, power_kw, **states)
         if "source_rated_kw" in keys or "shift_years" in keys:
-            from vvo_core.readers import reshape
-
             if "source_rated_kw" in keys:
                 power_kw = reshape.rescale(power_kw, rated_kw, keys["source_rated_kw"])
             if "shift_years" in keys:

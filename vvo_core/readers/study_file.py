@@ -1,6 +1,5 @@
 """The study file's sections and keys, and the check of a TOML file against them."""
 
-import datetime as dt
 import re
 import tomllib
 from collections.abc import Callable, Iterator
@@ -10,6 +9,7 @@ from typing import Any
 
 from vvo_core.errors import InputError
 from vvo_core.faults.values import is_number
+from vvo_core.forecast import midnight
 from vvo_core.readers.gather import nearest
 from vvo_core.readers.text import read_text
 
@@ -29,9 +29,10 @@ def _is_pair(value: Any) -> bool:
 
 def _is_day(value: Any) -> bool:
     try:
-        return type(dt.date.fromisoformat(value) if type(value) is str else value) is dt.date
-    except ValueError:
+        midnight(value)
+    except InputError:
         return False
+    return True
 
 
 def _list_of(test: Callable[[Any], bool], or_one: bool = False) -> Callable[[Any], bool]:
@@ -62,6 +63,7 @@ KEYS: dict[str, dict[str, Kind]] = {
     "feeder": {
         **dict.fromkeys(["buses", "lines", "file", "decimal", "encoding"], TEXT),
         "base_kv": NUMBER,
+        "bus_names": FLAG,
         "substations": (_list_of(_is_bus, or_one=True), 'a list of buses, such as [1, "Mill"]'),
         "substation_pu": (_list_of(is_number, or_one=True), "a number, or one for each substation"),
         "switches": (

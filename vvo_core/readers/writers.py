@@ -50,9 +50,14 @@ def write_study(study: Study, folder: str | Path) -> Path:
     start = None if study.trial_start is None else midnight(study.trial_start).date()
     loads: dict[str, Any] = {"borrow": False}
     if (load_kw := study.load_kw) is not None:
-        loads = {"file": "loads.csv", "unit": "kW"}
         needed = (study.feeder.buses.p_kw != 0) | (load_kw != 0).any()
-        files["loads.csv"] = _series_writer(load_kw.loc[:, needed] if needed.any() else load_kw)
+        load_kw = load_kw.loc[:, needed] if needed.any() else load_kw
+        # With its unit, a name such as "hour" or "Pump (kWh)" cannot be taken for anything else.
+        load_kw.columns = [b if isinstance(b, int) else f"{b} (kW)" for b in load_kw.columns]
+        loads = {"file": "loads.csv", "unit": "kW", "time_column": "time"}
+        if load_kw.isna().all().any():  # an empty column is read only if it is asked for
+            loads["column"] = tuple(load_kw.columns)
+        files["loads.csv"] = _series_writer(load_kw)
     sections = [
         _feeder_section(study.feeder),
         ("[limits]", dataclasses.asdict(study.limits)),
@@ -155,7 +160,11 @@ def _write_workbook(feeder: Feeder, path: Path) -> None:
             return text
         if isinstance(value, int) and abs(value) >= 10**15:  # beyond a spreadsheet's digits
             return str(value)
-        return int(value) if isinstance(value, bool) else None if math.isnan(value) else value
+        if isinstance(value, float) and not math.isnan(value):
+            number = WriteOnlyCell(sheet, repr(float(value)))  # openpyxl would drop the last digit
+            number.data_type = "n"
+            return number
+        return None if math.isnan(value) else int(value)
 
     sheets: dict[str, Iterable[Any]] = {
         "feeder": [[k, *(v if np.ndim(v) else [v])] for k, v in _settings(feeder).items()]
