@@ -72,8 +72,8 @@ def judge(exercise: str, *answers: Any) -> Reply:
     except Wrong as hint:
         return Reply(exercise, "wrong", str(hint))
     except Exception as error:  # an answer of a kind that the check did not foresee
-        hint = "The check could not use this answer. Is it in the form that the exercise asks for?"
-        return Reply(exercise, "wrong", f"{hint} ({type(error).__name__}: {error})")
+        words = "The check could not use this answer. Is it in the form that the exercise asks for?"
+        return Reply(exercise, "wrong", f"{words} ({type(error).__name__}: {error})")
 
 
 def _checker(exercise: str) -> Callable[..., str | None]:

@@ -92,7 +92,7 @@ def exercise_1(saved_kwh: Any) -> str:
     }
     hint = "Take the difference between the two mean losses, and keep it up for a day."
     expect(saved_kwh, 24 * (before - after), mistakes, hint=hint, rtol=0.01)
-    return "That is how a check looks when you have it."
+    return f"That is {before - after:.1f} kW for 24 hours."
 
 
 def exercise_2(hours_below: Any) -> str:
@@ -110,7 +110,7 @@ def exercise_2(hours_below: Any) -> str:
         hint = "Find each hour's lowest voltage, compare it with the limit, and count."
         answer = attempt(hours_below, volts, limit_pu)
         expect(answer, low.any(axis=1).sum(), mistakes, hint=hint, what="The count")
-    return "It works on tables that it has never seen."
+    return "Try it on idle.voltage_pu and on replay.flow.voltage_pu, with a limit of 0.94."
 
 
 def exercise_3(best_kind: Any) -> str:

@@ -74,13 +74,14 @@ def draw_capacitor(
     left.axhline(without.loss_kw, color=COLOURS["idle"], linewidth=1)
     left.plot(sizes_kvar, loss_kw, color=COLOURS["capacitors"])
     left.plot(kvar, flow.loss_kw, "o", color=COLOURS["capacitors"], markersize=8, clip_on=False)
-    left.set(xlabel=f"Capacitor at bus {bus}, kvar", ylabel="Loss, kW")
+    left.set(xlabel="Size of the capacitor, kvar", ylabel="Loss, kW")
     left.set(xlim=(0, 2000), ylim=(130, 350))
-    curves = {"no capacitor": without, f"{kvar:g} kvar at bus {bus}": flow}
+    curves = {"no capacitor": without, "with it": flow}
     show.profile(feeder, curves, colours=["idle", "capacitors"], ax=right)
     right.set_ylim(0.9, 1.03)
     return fig, (
-        f"Loss {flow.loss_kw:.1f} kW, against {without.loss_kw:.1f} kW with no capacitor. "
+        f"With {kvar:g} kvar at bus {bus} the loss is {flow.loss_kw:.1f} kW, against "
+        f"{without.loss_kw:.1f} kW with none. "
         f"Lowest voltage {flow.voltage_pu.min():.3f} p.u."
     )
 

@@ -11,7 +11,7 @@ import vvo_core as vvo
 import vvo_core.display as show
 from vvo_core.display import COLOURS
 
-from .checks import Wrong, attempt, expect, numbers
+from .checks import NotTried, Wrong, attempt, expect, numbers
 
 INK, ACCENT = COLOURS["plan"], COLOURS["highlight"]
 
@@ -152,7 +152,7 @@ def exercise_1(P_mn: Any, voltage_m: Any) -> str:
         "The drop in v is twice rP + xQ.": np.sqrt(v_m + drop),
         "Keep the sign of P_nm: it is negative.": np.sqrt(v_m + 4 * r * P),
     }
-    hint = "Use the voltage drop equation, with the values at bus n."
+    hint = "Use the voltage drop equation, with the values at bus n. Keep four decimals."
     expect(voltage_m, abs(V_m), mistakes, what="voltage_m", hint=hint, **close)
     return "Active power runs from m to n, while reactive power runs from n to m."
 
@@ -195,6 +195,10 @@ def exercise_3(far_voltage: Any) -> str:
         what = f"For r = {r}, x = {x}, p = {p} and q = {q}, the voltage"
         answer = attempt(far_voltage, r, x, p, q)
         expect(answer, np.sqrt(high), mistakes, hint=hint, what=what, rtol=1e-4)
-    if not np.isnan(numbers(attempt(far_voltage, 0.1, 0.1, 2.0, 1.0))).all():
+    try:
+        overloaded = numbers(attempt(far_voltage, 0.1, 0.1, 2.0, 1.0))
+    except (Wrong, NotTried):  # math.sqrt raises an error, or the function returns nothing
+        overloaded = np.zeros(1)
+    if not np.isnan(overloaded).all():
         raise Wrong("Right for loads that the line can carry. With no real root, return np.nan.")
     return "Where the two roots meet, the line is carrying all that it can."

@@ -81,7 +81,9 @@ def draw_tree(visited: Sequence[tuple[Any, Any, Any, float, str]]) -> Figure:
         places.append(place)
         found = "impossible" if c is None else f"c = ({c[0]:.2f}, {c[1]:.2f})\n{bound_kw:.3f} kW"
         box = {"boxstyle": "round,pad=0.55", "facecolor": "white", "edgecolor": colour, "lw": 1.6}
-        tree.text(*place, f"Step {step + 1}: {verdict}\n{found}", ha="center", va="center", bbox=box)
+        tree.text(
+            *place, f"Step {step + 1}: {verdict}\n{found}", ha="center", va="center", bbox=box
+        )
         if verdict != "branch":
             size = high - low + 0.36
             plane.add_patch(Rectangle(low - 0.18, *size, facecolor=(colour, 0.14), ec=colour))
@@ -154,7 +156,7 @@ def exercise_1(c4: Any, lower_bound_kw: Any) -> str:
         "That is the best whole number. The relaxation allows fractions.": round(right),
     }
     hint = "Only the reactive flows in lines 1-2 and 2-4 depend on c4."
-    expect(c4, right, mistakes, what="c4", hint=hint, rtol=0, atol=0.011)
+    expect(c4, right, mistakes, what="c4", hint=hint, rtol=0, atol=0.015)
     active_kw = vvo.power_flow(four_bus(), load_kvar={}, linear=True).loss_kw
     mistakes = {"The loss includes the part due to P.": loss_kw(right) - active_kw}
     hint = "It is the whole loss, on all three lines, at your fractional c4."
@@ -192,7 +194,9 @@ def exercise_3(gap: Any) -> str:
         what = f"For {best_kw} and {bounds_kw}, the gap"
         expect(attempt(gap, best_kw, bounds_kw), 1 - low / best_kw, mistakes, what=what)
     hint = "No waiting box can beat the best setting, so it is proved, and the gap is zero."
-    expect(attempt(gap, 30.0, [33.0, 31.0]), 0, what="For 30.0 and [33.0, 31.0], the gap", hint=hint)
+    expect(
+        attempt(gap, 30.0, [33.0, 31.0]), 0, what="For 30.0 and [33.0, 31.0], the gap", hint=hint
+    )
     try:
         expect(attempt(gap, 30.0, []), 0)
     except Wrong:

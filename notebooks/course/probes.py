@@ -33,5 +33,8 @@ def allows(function: Any, values: Sequence[Any], *arguments: Any) -> bool:
     problem = cp.Problem(cp.Minimize(0), [*constraints, *fixed])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # "infeasible or unbounded" is an answer here
-        problem.solve(solver=cp.SCIP, scip_params={"nlp/disable": True})
+        if problem.is_qp():  # every constraint is linear, and HiGHS starts sooner
+            problem.solve(solver=cp.HIGHS)
+        else:
+            problem.solve(solver=cp.SCIP, scip_params={"nlp/disable": True})
     return problem.status == cp.OPTIMAL

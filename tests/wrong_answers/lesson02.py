@@ -18,5 +18,6 @@ WRONG = {
         ("b + np.sqrt", "b - np.sqrt", "low-voltage root"),
         ("1 - 2 *", "1 + 2 *", "Check the signs"),
         ("return np.nan", "return 0.0", "return np.nan"),
+        ("return np.nan", "raise ValueError", "return np.nan"),
     ],
 }

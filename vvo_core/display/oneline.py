@@ -225,10 +225,11 @@ class _Drawing:
         """Name each bus. On a crowded diagram, a name that has no clear place is left out."""
         first = {device.row for device in self.d.devices if device.kind != "tap_changers"}
         first |= {*self.feeder.sources, *self.d.lit_buses, *self.d.bus_text}
-        longest = max(Label(0, 0, str(name), 1).extent[0] for name in self.feeder.labels)
-        size = max(min(7.4 * self.size, 0.8 * self.pitch[0] / (longest or 1)), 5.2)
+        widths = np.array([Label(0, 0, str(name), 1).extent[0] for name in self.feeder.labels])
+        fitting = 0.8 * self.pitch[0] / np.maximum(widths, max(np.median(widths) * 1.3, 1))
+        sizes = np.minimum(fitting, 7.4 * self.size).clip(5.2)
         for n in sorted(range(len(self.xy)), key=lambda n: n not in first):
-            label = Label(0, 0, str(self.feeder.labels[n]), size, GREY)
+            label = Label(0, 0, str(self.feeder.labels[n]), sizes[n], GREY)
             gap = 9.5 * self.large if n in self.feeder.sources else 6.4 * self.size
             most = np.inf if n in first or len(self.xy) < 50 else 0.12
             self._write(label, self.xy[n], gap, [UP, DOWN, *CORNERS[::-1], RIGHT, LEFT], most)

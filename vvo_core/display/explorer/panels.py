@@ -73,12 +73,12 @@ def headline(session: Session) -> str:
         if plan.storage_loss_kw:
             words += f" Storage itself loses {plan.storage_loss_kw:.2f} kW."
         if not pinned and result.use:
-            broken = ", and a limit is broken" if result.idle.status == "infeasible" else ""
+            broken = ", breaking a limit" if result.idle.status == "infeasible" else ""
             idle = result.idle.expected_loss_kw
             words += f"<br>With no equipment: {idle:.2f} kW{broken}."
             words += f" The plan saves {100 * (1 - loss / idle):.1f} %." if loss < idle else ""
             if plan.switching_actions:
-                words += f" It takes {plan.switching_actions} switching actions."
+                words += f" Switching actions: {plan.switching_actions}."
     if pinned:
         changes = ", ".join(session.bench.differences(pinned.settings, result.settings))
         then = pinned.plan.expected_loss_kw

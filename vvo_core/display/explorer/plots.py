@@ -111,9 +111,9 @@ def schedule(result: Result, hour: int) -> Scene:
         scene.add(Label(113, 90, "No device acts hour by hour.", TEXT + 1, GREY))
         return scene
     edges, bottom = np.linspace(3, 219, 25), scene.height - 27
-    tall = min(bottom / len(tracks), 70)
+    tall = bottom / len(tracks)
     for n, track in enumerate(tracks):
-        top = bottom - tall * (len(tracks) - n)
+        top = tall * n
         peak = [h for h in range(24) if h in result.problem.peak_hours]
         scene.add(
             *(_box(edges[h], top + 14, edges[h + 1] + 0.3, top + tall, "#f2f4f6") for h in peak)

@@ -40,16 +40,25 @@ class Rank:
 class Result:
     """The plan for some settings, and how it and no equipment fare on the real day."""
 
-    def __init__(self, bench: Bench, settings: Settings, time_limit_s: float) -> None:
+    def __init__(
+        self, bench: Bench, settings: Settings, time_limit_s: float, last: "Result | None" = None
+    ) -> None:
         self.settings = dict(settings)
-        self.study = bench.study(settings)
         self.use = tuple(kind for kind in KINDS if settings[kind])
-        self.problem = self.study.day_ahead(settings["day"], self.use)
+        self.case = {k: v for k, v in settings.items() if k != "hour" and k not in KINDS}
+        self.notes: list[str] = []
+        if last and last.case == self.case:  # equipment went on or off: the day is the same
+            self.study: Study = last.study
+            self.idle: Plan = last.idle
+            self.idle_real: dict[str, float] = last.idle_real
+        else:
+            self.study = bench.study(settings)
+            self.idle = solve(self.study.day_ahead(settings["day"], use=()))
+            self.idle_real = self._replayed(self.idle)
+        self.problem = self.idle.problem.replace(use=self.use)
         self.plan = solve(self.problem, time_limit_s=time_limit_s)
         self.view = PlanView(self.plan)
-        self.idle = solve(self.problem.replace(use=()))
-        self.notes: list[str] = []
-        self.real, self.idle_real = self._replayed(self.plan), self._replayed(self.idle)
+        self.real = self._replayed(self.plan)
 
     def _replayed(self, plan: Plan) -> dict[str, float]:
         """Table I's figures. A real day that cannot be replayed does not cost us the plan."""

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ...equipment import KINDS
 from ...evaluation.compare import COMBINATIONS
 from ...optimise.clock import STOP
 from ..notebook import in_words
@@ -17,8 +16,9 @@ QUIET_S = 0.2  # the ranking waits this long, leaving the processor to the brows
 RANKING_SHARE = 0.3  # of the time limit, for each of the other combinations
 
 
-def _without(settings: Settings, *names: str) -> dict[str, Any]:
-    return {name: value for name, value in settings.items() if name not in names}
+def _question(settings: Settings) -> dict[str, Any]:
+    """The settings that a plan depends on."""
+    return {name: value for name, value in settings.items() if name != "hour"}
 
 
 class Session:
@@ -36,19 +36,15 @@ class Session:
         self.error = self.ranking_error = ""
         self.listeners: list[Callable[[], None]] = []
         self.lock = threading.Condition()
-        self._answered = self._question
+        self._answered = _question(self.settings)
         self._working = self._ranking_asked = False
         self._stop = threading.Event()
         self._patient_until = 0.0
 
     @property
-    def _question(self) -> dict[str, Any]:
-        return _without(self.settings, "hour")
-
-    @property
     def busy(self) -> bool:
         """Whether the settings have yet to be answered."""
-        return self._answered != self._question
+        return self._answered != _question(self.settings)
 
     @property
     def ranked(self) -> bool:
@@ -58,9 +54,9 @@ class Session:
     def change(self, changes: Settings) -> None:
         """Change some settings, and return at once. The hour shown needs no new plan."""
         with self.lock:
-            before = self._question
+            before = _question(self.settings)
             self.settings = self.settings | self.bench.checked(changes)
-            if self._question != before:
+            if _question(self.settings) != before:
                 if (left := self._patient_until - time.monotonic()) > 0:
                     threading.Timer(left, self._stop.set).start()
                 else:
@@ -116,17 +112,17 @@ class Session:
     def _solve(self, settings: Settings, stop: threading.Event) -> None:
         result, error = self.result, ""
         try:
-            result = Result(self.bench, settings, self.time_limit_s)
+            result = Result(self.bench, settings, self.time_limit_s, self.result)
         except Exception as fault:  # shown in words: on this thread nobody would see it
             error = in_words(fault)
         with self.lock:
             if stop.is_set():
                 return
-            old, new = (_without(r.settings, "hour", *KINDS) for r in (self.result, result))
             # The row of the plan that is shown must be that plan, so it is ranked again.
-            self.ranks = [rank for rank in self.ranks if old == new and rank.use != result.use]
+            same_day = result.case == self.result.case
+            self.ranks = [rank for rank in self.ranks if same_day and rank.use != result.use]
             self.result, self.error, self.ranking_error = result, error, ""
-            self._answered = _without(settings, "hour")
+            self._answered = _question(settings)
             self._tell()
 
     def _rank_one(self, stop: threading.Event) -> None:
