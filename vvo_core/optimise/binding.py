@@ -26,7 +26,7 @@ class Binding:
 
     def __init__(self, net: Configured, options: Array, hours: Array, with_loss: bool) -> None:
         self.net, self.d, self.with_loss = net, net.d, with_loss
-        self.program = Program(small=True)
+        self.program = Program()
         self.to_w = 1000 * net.loss.to_kw
         self._extra: list[Any] = []
         self.s = self._storage()

@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..frozen import listed
 from .clock import Clock
-from .scip import Outcome, Program
+from .scip import GENERAL, Outcome, Program
 
 GAP = 1e-5
 TIME_OPTIONS = {"GUROBI": "TimeLimit", "COPT": "TimeLimit", "XPRESS": "maxtime"}
@@ -33,10 +33,11 @@ def minimise(
     if clock.expired:
         return Outcome(False, -math.inf)
     try:
-        data, chain, inverse = problem.get_problem_data(cp.SCIP, canon_backend="SCIPY")
+        with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
+            data, chain, inverse = problem.get_problem_data(cp.SCIP, canon_backend="SCIPY")
     except (cp.SolverError, cp.DCPError) as error:
         raise InputError(f"SCIP takes linear and convex quadratic constraints: {error}") from error
-    program = Program(feasibility=1e-8, settings=options)
+    program = Program({**GENERAL, **options})
     x = _load(program, data, clock)
     if clock.expired:
         return Outcome(False, -math.inf)
@@ -46,9 +47,29 @@ def minimise(
     )
     if outcome.found:
         primal = program.values(x)
-        solution = dict(status=cp.OPTIMAL, primal=primal, value=data["c"] @ primal)
+        solution = {"status": cp.OPTIMAL, "primal": primal, "value": data["c"] @ primal}
         problem.unpack_results({**solution, "solve_time": 0, "num_iters": 0}, chain, inverse)
     return outcome
+
+
+def convex_bound(problem: cp.Problem) -> float:
+    """A bound on a problem with no whole numbers, from an interior-point solver."""
+    try:
+        _quietly(problem, cp.CLARABEL)
+    except cp.SolverError:
+        return -math.inf
+    if problem.status == cp.INFEASIBLE:
+        return math.inf
+    # Twice the duality gap that Clarabel allows with each status, or more.
+    doubt = {cp.OPTIMAL: 1e-7, cp.OPTIMAL_INACCURATE: 1e-3}.get(problem.status)
+    return -math.inf if doubt is None else problem.value - doubt * max(abs(problem.value), 1)
+
+
+def _quietly(problem: cp.Problem, solver: str, **options: Any) -> None:
+    """Solve without cvxpy's warnings. The caller reads the status."""
+    with warnings.catch_warnings(), np.errstate(invalid="ignore"):
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        problem.solve(solver=solver, canon_backend="SCIPY", **options)
 
 
 def _load(program: Program, data: dict[str, Any], clock: Clock) -> list[Any]:
@@ -57,15 +78,17 @@ def _load(program: Program, data: dict[str, Any], clock: Clock) -> list[Any]:
     A.eliminate_zeros()
     A.sort_indices()
     x: list[Any] = []
-    least, most = data.get("lower_bounds"), data.get("upper_bounds")
+    least, most = (
+        np.full(A.shape[1], none) if ends is None else np.where(np.isfinite(ends), ends, none)
+        for ends, none in ((data.get("lower_bounds"), -np.inf), (data.get("upper_bounds"), np.inf))
+    )
     for j in range(A.shape[1]):
         if clock.expired:
             return x
         if j in data["bool_vars_idx"]:
             x.append(program.variable(0, 1, whole=True))
         else:
-            span = -math.inf if least is None else least[j], math.inf if most is None else most[j]
-            x.append(program.variable(*span, whole=j in data["int_vars_idx"]))
+            x.append(program.variable(least[j], most[j], whole=j in data["int_vars_idx"]))
 
     def row(i: int) -> Any:
         at = slice(A.indptr[i], A.indptr[i + 1])
@@ -105,9 +128,7 @@ def _with_other(problem: cp.Problem, clock: Clock, solver: str, options: dict[st
         elif solver == "MOSEK":
             options = {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": left}, **options}
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver=solver, canon_backend="SCIPY", **options)
+        _quietly(problem, solver, **options)
     except cp.SolverError as error:
         if clock.expired:
             return Outcome(False, -math.inf)

@@ -18,7 +18,7 @@ from ..plan import DeviceResult
 from . import constraints as families
 from .clock import Clock
 from .configured import Configured
-from .conic import minimise
+from .conic import convex_bound, minimise
 from .devices import Device, check_devices, device_constraints, device_results
 from .fast import search
 from .modules import square_root
@@ -53,7 +53,7 @@ class _Day:
         self.relaxed = cp.Problem(cp.Minimize(_loss(m, self.roots, self.slopes)), constraints)
 
     def _terms(self, G: Array) -> tuple[list[Array], list[Array], float]:
-        """Loss in kW as Σ |u U'|² + slope·u + a constant, for the active and the reactive controls."""
+        """Loss in kW as Σ |u U'|² + slope·u + a constant, for active and for reactive u."""
         x, at = self.patterns, np.arange(len(G))
         scale = BASE_KVA / self.d.H
         parts = [(x.p, np.r_[at[x.s], at[x.own]]), (x.q, np.r_[at[x.c], at[x.own]])]
@@ -69,12 +69,10 @@ class _Day:
         if self.relaxed.is_mixed_integer():
             least = minimise(self.relaxed, Clock(1.0)).bound
         else:
-            self.relaxed.solve(solver=cp.CLARABEL, canon_backend="SCIPY")
-            sure = self.relaxed.status in (cp.OPTIMAL, cp.INFEASIBLE)
-            least = self.relaxed.value if sure else -np.inf
+            least = convex_bound(self.relaxed)
         if least == np.inf:
             raise InputError("No schedule meets the devices' own constraints. Loosen them.")
-        return max(float(least) + constant - 1e-7 * constant, 0.0)
+        return max(float(least) + constant, 0.0)
 
     def least_loss(self, closed: Array, cutoff: float, clock: Clock) -> Settled:
         return self._by_hours(closed, cutoff, clock, 0.0, least_excess=False)

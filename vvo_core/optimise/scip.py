@@ -3,7 +3,7 @@
 import contextlib
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,10 @@ SETTINGS = {
     "misc/catchctrlc": False,
     # Otherwise SCIP asks its LP solver for tolerances that it lacks, which complains aloud.
     "constraints/nonlinear/tightenlpfeastol": False,
+    "separating/aggregation/freq": -1,
 }
+# For a model from cvxpy, which is in per unit and may fall apart into independent hours.
+GENERAL = {"numerics/feastol": 1e-7, "constraints/components/maxprerounds": -1}
 
 
 class Outcome(NamedTuple):
@@ -35,20 +38,18 @@ class Program:
     Its variables can be added, scaled and compared like numbers.
     """
 
-    def __init__(
-        self, small: bool = False, feasibility: float = 1e-6, settings: dict[str, Any] | None = None
-    ) -> None:
+    def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
         import pyscipopt  # not needed until a limit binds
 
         self.total = pyscipopt.quicksum
         self._model = pyscipopt.Model()
         self._model.hideOutput()
-        if small:  # for these, SCIP's preparations take longer than its search
-            self._model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
-            self._model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
-            self._model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        # On these models SCIP's usual preparations take longer than the search that they save.
+        self._model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+        self._model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
+        self._model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
         try:
-            self._model.setParams({**SETTINGS, "numerics/feastol": feasibility, **(settings or {})})
+            self._model.setParams({**SETTINGS, **(settings or {})})
         except (KeyError, ValueError) as error:
             raise InputError(f"SCIP does not take the options {settings}: {error}") from error
 

@@ -1,0 +1,220 @@
+"""Small random problems, and their optimum by trying everything.
+
+Nothing here uses the package's trees, flows or optimiser: only its description of a problem.
+"""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+import vvo_core as vvo
+
+
+def random_problem(seed, units=None, extras=False):
+    """Five to seven buses and up to three hours, with limits drawn near where they bind."""
+    rng = np.random.default_rng(seed)
+    size, sources = int(rng.integers(5, 8)), int(rng.choice([1, 1, 2]))
+    names = [f"b{n}" for n in rng.permutation(size)]
+    pairs = [(int(rng.integers(max(0, n - 2), n)), n) for n in range(sources, size)]
+    spare = [
+        p for p in itertools.combinations(range(size), 2) if p not in pairs and p[1] >= sources
+    ]
+    ties = [spare[k] for k in rng.choice(len(spare), rng.integers(0, 3), replace=False)]
+    ends = [pair[:: rng.choice([1, -1])] for pair in pairs + ties]
+    lines = pd.DataFrame(
+        {
+            "from_bus": [names[n] for n, _ in ends],
+            "to_bus": [names[m] for _, m in ends],
+            "r_ohm": rng.uniform(0.3, 2, len(ends)),
+            "x_ohm": rng.uniform(0.3, 2, len(ends)),
+            "closed": [True] * len(pairs) + [False] * len(ties),
+            "switch": rng.random(len(ends)) < 0.75,
+            "max_kva": np.where(rng.random(len(ends)) < 0.2, rng.uniform(400, 1400), np.nan),
+        }
+    )
+    p_kw = rng.uniform(50, 350, size) * (np.arange(size) >= sources)
+    buses = pd.DataFrame({"p_kw": p_kw, "q_kvar": p_kw * rng.uniform(0.1, 0.7, size)}, names)
+    volts = rng.choice([1.0, 1.0, 1.01], sources)
+    feeder = vvo.Feeder(buses.sample(frac=1, random_state=seed), lines, 10, names[:sources], volts)
+
+    def bus():
+        return names[rng.integers(sources, size)]
+
+    def most():
+        return int(rng.integers(0, 3)) if extras and rng.random() < 0.6 else None
+
+    hours = 3
+    pi = rng.dirichlet([1, 2, 1], hours) * (rng.random((hours, 3)) < [0.8, 1, 0.8])
+    tapped = rng.choice(len(ends), rng.choice([0, 1, 1, 2]), replace=False)
+    units = int(rng.random() < 0.7) if units is None else units
+    return vvo.DayAhead(
+        feeder,
+        pd.DataFrame(rng.uniform(0.4, 1.3, (hours, size)) * p_kw, columns=names),
+        solar_kw={bus(): rng.uniform(0, 400, hours)} if extras else None,
+        wind_bus=bus(),
+        wind_levels_kw=np.sort(rng.uniform(0, 1000, 3)),
+        wind_probability=pi / pi.sum(axis=1, keepdims=True),
+        capacitors=[
+            vvo.Capacitor(bus(), rng.uniform(100, 400), int(top), most())
+            for top in [[], [2], [3], [1, 1]][rng.integers(4)]
+        ],
+        storage=[vvo.Storage(bus(), rng.uniform(100, 300), 300) for _ in range(units)],
+        tap_changers=[
+            vvo.TapChanger(*[names[n] for n in ends[k][:: rng.choice([1, -1])]], 0.02, 0.02, most())
+            for k in tapped
+        ],
+        limits=vvo.Limits(
+            rng.uniform(0.95, 0.995),
+            rng.uniform(1.005, 1.04),
+            [None, 2, 3, 4][rng.integers(4)],
+            risk=rng.choice([0, 0.3, 0.6]) if extras else 0,
+        ),
+        peak_hours=[1, 2],
+    )
+
+
+class Network:
+    """One configuration, solved with dense matrices."""
+
+    def __init__(self, problem, closed):
+        feeder = problem.feeder
+        self.problem, self.buses = problem, list(feeder.buses.index)
+        self.lines = feeder.lines[np.asarray(closed)]
+        self.fed = [n for n, bus in enumerate(self.buses) if bus not in feeder.substations]
+        self.A = np.zeros((len(self.buses), len(self.lines)))
+        for k, line in enumerate(self.lines.itertuples()):
+            self.A[self.buses.index(line.from_bus), k] = 1
+            self.A[self.buses.index(line.to_bus), k] = -1
+        square = len(self.fed) == len(self.lines)
+        self.radial = square and abs(np.linalg.det(self.A[self.fed])) > 0.5
+        self.r, self.x = self.lines[["r_ohm", "x_ohm"]].to_numpy().T / feeder.base_kv**2
+        self.rating = self.lines.max_kva.fillna(1e9).to_numpy() / 1000
+        self.pairs = [{n, m} for n, m in zip(self.lines.from_bus, self.lines.to_bus)]
+        self.p = (problem.load_kw - problem.solar_kw).to_numpy() / 1000
+        self.q, self.pi = problem.load_kvar.to_numpy() / 1000, problem.wind_probability.to_numpy()
+        self.v0 = np.zeros(len(self.buses))
+        volts = np.broadcast_to(feeder.substation_pu, len(feeder.substations))
+        self.v0[[self.buses.index(bus) for bus in feeder.substations]] = volts**2
+
+    def state(self, h, modules, taps, storage_pu):
+        """P, Q and the fed buses' squared voltages, with a column for each wind state."""
+        problem, levels = self.problem, np.array(self.problem.wind_levels_kw) / 1000
+        p, q = (np.outer(load[h], np.ones(len(levels))) for load in (self.p, self.q))
+        if problem.wind_bus is not None:
+            p[self.buses.index(problem.wind_bus)] -= levels
+        for unit, power in zip(problem.storage, storage_pu):
+            p[self.buses.index(unit.bus)] -= power
+        for bank, count in zip(problem.capacitors, modules):
+            q[self.buses.index(bank.bus)] -= count * bank.module_kvar / 1000
+        P, Q = (np.linalg.solve(self.A[self.fed], -load[self.fed]) for load in (p, q))
+        B = self.A.T.copy()
+        for changer, tap in zip(problem.tap_changers, taps):
+            if (pair := {changer.from_bus, changer.to_bus}) in self.pairs:
+                at = self.pairs.index(pair), self.buses.index(changer.from_bus)
+                B[at] *= (1 + tap * changer.step) ** 2
+        drop = 2 * (self.r[:, None] * P + self.x[:, None] * Q) - (B @ self.v0)[:, None]
+        return P, Q, np.linalg.solve(B[:, self.fed], drop)
+
+    def guarded(self, h):
+        """The states with limits: strip each tail while it holds no more than half the risk."""
+        kept = list(np.flatnonzero(self.pi[h]))
+        for end in (0, -1):
+            left = self.problem.limits.risk / 2
+            while self.pi[h, kept[end]] <= left:
+                left -= self.pi[h, kept.pop(end)]
+        return kept
+
+    def judge(self, h, modules, taps, storage_pu):
+        """An hour's expected loss in kW, and its worst excess (negative inside the limits)."""
+        P, Q, v = self.state(h, modules, taps, storage_pu)
+        low, high = self.problem.limits.v_min_pu, self.problem.limits.v_max_pu
+        excess = [(low**2 - v) / (2 * low), (v - high**2) / (2 * high)]
+        excess.append(np.hypot(P, Q) / self.rating[:, None] - 1)
+        return 1000 * self.r @ (P**2 + Q**2) @ self.pi[h], np.vstack(excess)[
+            :, self.guarded(h)
+        ].max()
+
+    def window(self, h, modules, taps):
+        """For one storage unit: its allowed range in this hour, and loss as a s² + b s + c."""
+        limits, kept = self.problem.limits, self.guarded(h)
+        (P, Q, v), (P1, _, v1) = (self.state(h, modules, taps, [s]) for s in (0, 1))
+        dP, weight = P1 - P, 1000 * np.outer(self.r, self.pi[h])
+        loss = [(weight * term).sum() for term in (dP**2, 2 * P * dP, P**2 + Q**2)]
+        room = self.rating[:, None] ** 2 - Q**2
+        room = np.sign(room) * np.sqrt(abs(room))
+        slope = np.vstack([v1 - v, v - v1, dP, -dP])[:, kept]  # slope × s ≥ least
+        least = np.vstack([limits.v_min_pu**2 - v, v - limits.v_max_pu**2, -room - P, P - room])
+        least, up, down = least[:, kept], slope > 1e-12, slope < -1e-12
+        if (least[~up & ~down] > 0).any():
+            return [np.inf, -np.inf, *loss]
+        ends = (least[up] / slope[up]).max(initial=-9), (least[down] / slope[down]).min(initial=9)
+        return [*ends, *loss]
+
+
+def networks(problem):
+    """Every radial configuration that the switches and their budget allow."""
+    lines, budget = problem.feeder.lines, problem.limits.switching_actions
+    movable = np.flatnonzero(lines.switch) if "switches" in problem.use else []
+    for opened in itertools.combinations(movable, int((~lines.closed.iloc[movable]).sum())):
+        closed = lines.closed.to_numpy().copy()
+        closed[movable], closed[list(opened)] = True, False
+        if budget is None or (closed != lines.closed).sum() <= budget:
+            if (network := Network(problem, closed)).radial:
+                yield network
+
+
+def sequences(problem):
+    """The hourly settings (modules, taps), and each allowed sequence of them as row numbers."""
+    ranges = [range(bank.modules + 1) for bank in problem.capacitors]
+    ranges += [range(-t.max_tap, t.max_tap + 1) for t in problem.tap_changers]
+    settings = np.array(list(itertools.product(*ranges)), int)
+    rows = np.array(list(itertools.product(range(len(settings)), repeat=len(problem.hours))))
+    for k, device in enumerate([*problem.capacitors, *problem.tap_changers]):
+        if device.max_operations is not None:
+            rows = rows[abs(np.diff(settings[rows, k])).sum(axis=1) <= device.max_operations]
+    banks = len(problem.capacitors)
+    return [(row[:banks], row[banks:]) for row in settings], rows
+
+
+def least_loss(problem):
+    """The optimum in kW, or infinity. One storage unit at most, charging in hour 0 of three."""
+    settings, rows = sequences(problem)
+    best, hours = np.inf, np.arange(len(problem.hours))
+    for network in networks(problem):
+        table = np.array([[network.window(h, *setting) for setting in settings] for h in hours])
+        low, high, a, b, c = table[hours, rows].T
+        s = np.zeros_like(a)
+        if problem.storage:
+            (unit,) = problem.storage
+            usable = unit.capacity_kwh * unit.depth_of_discharge / 1000
+            out, power = usable * unit.discharge_efficiency, unit.power_kw / 1000
+            least = np.max([low[1], out - high[2], 0 * a[1] + max(0, out - power)], axis=0)
+            most = np.min([high[1], out - low[2], 0 * a[1] + min(out, power)], axis=0)
+            s[0] = -usable / unit.charge_efficiency
+            s[1] = np.clip((2 * a[2] * out + b[2] - b[1]) / (2 * (a[1] + a[2])), least, most)
+            s[1] = np.where(least <= most, s[1], 99)
+            s[2] = out - s[1]
+        kept = ((low - 1e-12 <= s) & (s <= high + 1e-12)).all(axis=0)
+        best = min(best, (a * s**2 + b * s + c).mean(axis=0)[kept].min(initial=np.inf))
+    return best
+
+
+def least_excess(problem):
+    """The least that the worst excess over a limit can be, with no storage."""
+    settings, rows = sequences(problem)
+    hours = np.arange(len(problem.hours))
+    tables = (
+        np.array([[network.judge(h, *setting, [])[1] for setting in settings] for h in hours])
+        for network in networks(problem)
+    )
+    return min(table[hours, rows].max(axis=1).min() for table in tables)
+
+
+def judge(plan):
+    """A plan's expected loss in kW and its worst excess over any limit."""
+    network = Network(plan.problem, plan.closed)
+    assert network.radial
+    tables = plan.modules.to_numpy(), plan.taps.to_numpy(), plan.discharge_kw.to_numpy() / 1000
+    loss, excess = np.transpose([network.judge(h, *row) for h, row in enumerate(zip(*tables))])
+    return loss.mean(), excess.max()
