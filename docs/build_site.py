@@ -1,0 +1,242 @@
+"""Build the README, the lessons, the manual and the API reference as a static website.
+
+It runs no lesson and needs no network. A warning or a broken link fails the build.
+"""
+
+import argparse
+import inspect
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from html.parser import HTMLParser
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import nbformat
+from markdown_it import MarkdownIt
+from sphinx.cmd.build import build_main
+
+ROOT = Path(__file__).resolve().parents[1]
+LONGEST_SHOWN = 60_000  # bytes; a longer file that a page links to is a download
+LANGUAGES = {".py": "python", ".toml": "toml", ".json": "json", ".yml": "yaml", ".cff": "yaml"}
+WIDGET = "application/vnd.jupyter.widget-view+json"
+STILL = '<p class="still">A still picture. In JupyterLab it has controls that you can move.</p>'
+
+# The manual's pages in the order of reading. Any others follow, by name.
+MANUAL = (
+    "install explorer command-line study-format feeders time-series plans data model symbols "
+    "method paper performance extending lecturers writing-lessons contributing site"
+)
+# Each public name is listed under the first of these that begins its module's name.
+API = {
+    "Planning": ("optimise", "plan", "exploring"),
+    "Evaluating": ("evaluation",),
+    "Reading and writing": ("readers", "errors"),
+    "Power flow and forecasts": ("flow", "markov", "forecast"),
+    "Describing a study": ("",),
+}
+
+
+def write(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+
+
+def linked(page: Path, markdown: str) -> Iterator[Path]:
+    """The files and folders that a page's relative links and images lead to."""
+    for block in MarkdownIt().enable("table").parse(markdown):
+        for token in block.children or [block]:
+            addresses = [str(token.attrs.get("href") or token.attrs.get("src") or "")]
+            if token.type.startswith("html_"):
+                addresses = re.findall(r'src="([^"]*)"', token.content)
+            for address in map(urlsplit, addresses):
+                if address.path and not address.scheme:
+                    yield Path(os.path.normpath(page.parent / unquote(address.path)))
+
+
+def without_widgets(notebook: Any) -> Any:
+    """The notebook with each slider as its still picture, however it was last saved."""
+    notebook.metadata.pop("widgets", None)
+    for cell in notebook.cells:
+        outputs = []
+        for output in cell.get("outputs", []):
+            data = output.get("data", {})
+            if WIDGET not in data:
+                outputs.append(output)
+            if "image/png" in data and data.get("text/plain", "").startswith(
+                ("<Slider", "<Explorer")
+            ):
+                data.pop("text/html", None)
+                outputs.append(nbformat.v4.new_output("display_data", {"text/html": STILL}))
+        if outputs or "outputs" in cell:
+            cell.outputs = outputs
+    return notebook
+
+
+def stage(root: Path, path: Path, source: Path, in_menu: bool) -> str:
+    """Put one file or folder of the project among the site's sources, and give its Markdown.
+
+    Everything keeps its relative path, so that a link means the same here as on GitHub. Sphinx
+    resolves a link to `flow.py`, or to a folder, to the page `flow.py.md` or `folder.md`.
+    """
+    name = path.relative_to(root).as_posix()
+    copy, orphan = source / name, "" if in_menu else "---\norphan: true\n---\n"
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix == ".ipynb":
+        notebook = without_widgets(nbformat.read(path, 4))
+        notebook.metadata |= {} if in_menu else {"orphan": True}
+        nbformat.write(notebook, copy)
+        return "\n\n".join(c.source for c in notebook.cells if c.cell_type == "markdown")
+    if path.suffix == ".md":
+        text = path.read_text(encoding="utf-8")
+    elif path.is_dir():
+        files = [f for f in sorted(path.iterdir()) if not f.name.startswith((".", "__pycache"))]
+        rows = [
+            f"- [`{f.name}`](<{path.name}/{f.name}>)"
+            if f.suffix in (".py", ".md")
+            else f"- `{f.name}{'/' * f.is_dir()}`"
+            for f in files
+        ]
+        text = "\n".join([f"# `{name}/`", "", *rows])
+    elif path.stat().st_size <= LONGEST_SHOWN and path.suffix in ("", ".txt", *LANGUAGES):
+        fence, language = "`" * 8, LANGUAGES.get(path.suffix, "text")
+        text = f"# `{name}`\n\n{fence}{language}\n{path.read_text(encoding='utf-8')}\n{fence}\n"
+    else:
+        shutil.copyfile(path, copy)
+        return ""
+    write(copy if path.suffix == ".md" else source / f"{name}.md", orphan + text)
+    return text
+
+
+def api_pages() -> dict[str, str]:
+    """The reference as reStructuredText, by page: every name that the two modules export."""
+    vvo, show = import_module("vvo_core"), import_module("vvo_core.display")
+
+    def entry(module: Any, name: str) -> str:
+        thing, full = getattr(module, name), f"{module.__name__}.{name}"
+        if inspect.isclass(thing):
+            inherited = "" if issubclass(thing, Exception) else "   :inherited-members:\n"
+            return f".. autoclass:: {full}\n   :members:\n{inherited}"
+        if inspect.isroutine(thing):
+            return f".. autofunction:: {full}\n"
+        return f".. py:data:: {full}\n\n   ``{thing!r}``\n"
+
+    def page(title: str, usage: str, entries: list[str]) -> str:
+        return "\n".join([title, "=" * len(title), "", f"``{usage}``", "", *entries])
+
+    groups: dict[str, list[str]] = {title: [] for title in API}
+    for name, thing in vars(vvo).items():
+        if not name.startswith("_") and not inspect.ismodule(thing):
+            home = getattr(thing, "__module__", "").removeprefix("vvo_core.")
+            title = next(title for title, modules in API.items() if home.startswith(modules))
+            groups[title].append(entry(vvo, name))
+    pages = {
+        title.split()[0].lower(): page(title, "import vvo_core as vvo", entries)
+        for title, entries in sorted(groups.items(), key=lambda group: API[group[0]] != ("",))
+    }
+    figures = [entry(show, name) for name in show.__all__]
+    return pages | {"figures": page("Figures", "import vvo_core.display as show", figures)}
+
+
+def gather(root: Path, source: Path) -> None:
+    """Fill `source` with the pages of the menu, and whatever in the project they link to."""
+    order = {name: n for n, name in enumerate(MANUAL.split())}
+    manual = sorted(root.glob("docs/*.md"), key=lambda p: (order.get(p.stem, len(order)), p.stem))
+    lessons = [
+        *root.glob("notebooks/README.md"),
+        *sorted(root.glob("notebooks/[0-9][0-9]_*.ipynb")),
+    ]
+    menu = [root / "README.md", *lessons, *manual]
+    wanted = list(menu)
+    for path in wanted:  # it grows as links are found
+        # The page of a folder stands beside that folder, as a file's page does.
+        for target in linked(path, stage(root, path, source, path in menu)):
+            if target not in wanted and target.exists() and root in target.parents:
+                wanted.append(target)
+
+    reference = api_pages()
+    for name, text in reference.items():
+        write(source / "api" / f"{name}.rst", text)
+    sections = {
+        "Lessons": [path.relative_to(root).as_posix() for path in lessons],
+        "Manual": [path.relative_to(root).as_posix() for path in manual],
+        "API reference": [f"api/{name}" for name in reference],
+    }
+    with (source / "README.md").open("a", encoding="utf-8") as front:
+        for caption, names in sections.items():
+            lines = ["", "", "```{toctree}", ":hidden:", f":caption: {caption}", "", *names, "```"]
+            front.write("\n".join(lines))
+
+
+class Page(HTMLParser):
+    """What a built page links to, what it loads, and the anchors that it offers."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.links: list[str] = []
+        self.loads: list[str] = []
+        self.anchors = {""}
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        for name, value in attrs:
+            if value and name == "id":
+                self.anchors.add(value)
+            elif value and name in ("href", "src"):
+                (self.links if tag == "a" else self.loads).append(value)
+
+
+def broken_links(site: Path) -> list[str]:
+    """Each link that leads nowhere in the site, and each file that a page would fetch from afar."""
+    pages = {path: Page(path) for path in site.rglob("*.html")}
+    faults = []
+    for path, page in pages.items():
+        for link in dict.fromkeys(page.links + page.loads):
+            address, fault = urlsplit(link), ""
+            name = unquote(address.path)
+            target = Path(os.path.normpath(path.parent / name)) if name else path
+            if address.scheme or address.netloc:
+                fault = "needs the network" * (link in page.loads and address.scheme != "data")
+            elif not target.is_file() or site not in target.parents:
+                fault = "is not in the site"
+            elif target in pages and unquote(address.fragment) not in pages[target].anchors:
+                fault = "names no heading of that page"
+            if fault:
+                faults.append(f"{path.relative_to(site).as_posix()}: {link} {fault}.")
+    return faults
+
+
+def build(root: Path, site: Path) -> int:
+    """Build the site of the project in `root`. A build that fails leaves the last one in place."""
+    if site.exists() and not (site / ".buildinfo").exists():
+        if not site.is_dir() or any(site.iterdir()):
+            print(f"{site} holds something other than a site. Name a new folder.", file=sys.stderr)
+            return 2
+    with tempfile.TemporaryDirectory() as scratch:
+        source, html, cache = (Path(scratch).resolve() / n for n in ("source", "html", "cache"))
+        gather(root, source)
+        options = ["--quiet", "--fail-on-warning", "-c", str(ROOT / "docs"), "-d", str(cache)]
+        failed = build_main([*options, str(source), str(html)])
+        faults = broken_links(html)
+        if failed or faults:
+            print(*faults, "The site was not built. Mend the above.", sep="\n", file=sys.stderr)
+            return 1
+        shutil.copyfile(html / "README.html", html / "index.html")
+        (html / ".nojekyll").touch()  # or GitHub Pages leaves out folders such as _static
+        if site.exists():
+            shutil.rmtree(site)
+        shutil.copytree(html, site)
+    print(f"Open {(site / 'index.html').as_uri()}")
+    return 0
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python start.py site", description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "site", help="default: site")
+    sys.path.insert(0, str(ROOT))
+    sys.exit(build(ROOT, parser.parse_args().folder.resolve()))

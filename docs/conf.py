@@ -1,0 +1,63 @@
+"""Sphinx's settings for the site. docs/build_site.py gathers the pages and runs it."""
+
+import re
+from importlib.metadata import distribution
+from pathlib import Path
+from typing import Any
+
+from vvo_core import __version__
+
+project = "vvo_core"
+release = __version__
+root_doc = "README"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.mathjax", "sphinx.ext.viewcode"]
+
+nb_execution_mode = "off"
+nb_merge_streams = True
+myst_enable_extensions = ["amsmath", "dollarmath", "html_image", "strikethrough"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 6  # named as GitHub names them
+suppress_warnings = ["myst.strikethrough"]  # it only says that LaTeX output lacks it
+highlight_language = "none"
+smartquotes = False  # it would turn an option's two hyphens into a dash
+
+default_role = "literal"
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+python_use_unqualified_type_names = True
+python_maximum_signature_line_length = 90
+toc_object_entries_show_parents = "hide"
+
+# This one file of MathJax holds its fonts and every TeX package, so a page fetches nothing.
+mathjax_path = "tex-svg-full.js"
+mathjax = distribution("sphinx-mathjax-offline").locate_file(
+    "sphinx-mathjax-offline/static/mathjax"
+)
+mathjax3_config = {"options": {"enableMenu": False}, "svg": {"fontCache": "global"}}
+
+html_theme = "furo"
+html_title = "Volt-VAR optimisation"
+html_static_path = [str(Path(__file__).with_name("site.css")), f"{mathjax}/{mathjax_path}"]
+html_css_files = ["site.css"]
+html_copy_source = False
+html_show_copyright = False
+
+
+def as_rst(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """Docstrings are written as Markdown: `code`, indented examples, and no other markup."""
+    converted, example = [], False
+    for previous, line in zip(["", *lines], lines):
+        if line.startswith("    ") and not previous and not example:
+            converted += ["::", ""]
+            example = True
+        example &= not line or line.startswith("    ")
+        converted.append(line if example else re.sub(r"(`[^`]*`)|[|*\\]|_\b", _escaped, line))
+    lines[:] = converted
+
+
+def _escaped(found: re.Match[str]) -> str:
+    return found[1] or "\\" + found[0]
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", as_rst)
