@@ -131,9 +131,8 @@ class Network:
         low, high = self.problem.limits.v_min_pu, self.problem.limits.v_max_pu
         excess = [(low**2 - v) / (2 * low), (v - high**2) / (2 * high)]
         excess.append(np.hypot(P, Q) / self.rating[:, None] - 1)
-        return 1000 * self.r @ (P**2 + Q**2) @ self.pi[h], np.vstack(excess)[
-            :, self.guarded(h)
-        ].max()
+        worst = np.vstack(excess)[:, self.guarded(h)].max()
+        return 1000 * self.r @ (P**2 + Q**2) @ self.pi[h], worst
 
     def window(self, h, modules, taps):
         """For one storage unit: its allowed range in this hour, and loss as a s² + b s + c."""
@@ -159,9 +158,9 @@ def networks(problem):
     for opened in itertools.combinations(movable, int((~lines.closed.iloc[movable]).sum())):
         closed = lines.closed.to_numpy().copy()
         closed[movable], closed[list(opened)] = True, False
-        if budget is None or (closed != lines.closed).sum() <= budget:
-            if (network := Network(problem, closed)).radial:
-                yield network
+        allowed = budget is None or (closed != lines.closed).sum() <= budget
+        if allowed and (network := Network(problem, closed)).radial:
+            yield network
 
 
 def sequences(problem):
@@ -209,6 +208,30 @@ def least_excess(problem):
         for network in networks(problem)
     )
     return min(table[hours, rows].max(axis=1).min() for table in tables)
+
+
+def binding_problem(seed, units=None, extras=False):
+    """A random problem with one limit drawn just inside what its best plan would like.
+
+    The package only places that limit. It has no part in the answer.
+    """
+    rng = np.random.default_rng(seed)
+    problem = random_problem(seed, units, extras)
+    feeder, limits = problem.feeder, problem.limits.replace(v_min_pu=0.8, v_max_pu=1.2)
+    lines = feeder.lines.assign(max_kva=np.nan)
+    problem = problem.replace(feeder=feeder.replace(lines=lines), limits=limits)
+    free = vvo.solve(problem)
+    low, high = (v.drop(columns=list(feeder.substations)) for v in vvo.voltage_band(free))
+    step = rng.uniform(0, 0.002)
+    if seed % 3 == 0:
+        return problem.replace(limits=limits.replace(v_min_pu=low.min(axis=None) + step))
+    if seed % 3 == 1:
+        return problem.replace(limits=limits.replace(v_max_pu=high.max(axis=None) - step))
+    flows = [vvo.expected_flow(free, kw).s_kva.max() for kw in problem.wind_levels_kw]
+    most_kva = pd.concat(flows, axis=1).max(axis=1)
+    line = rng.choice(most_kva.index[most_kva > 0])
+    lines.loc[line, "max_kva"] = most_kva[line] * (1 - 50 * step)
+    return problem.replace(feeder=feeder.replace(lines=lines))
 
 
 def judge(plan):

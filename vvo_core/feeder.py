@@ -40,7 +40,7 @@ class Feeder(Frozen):
         self._settle(buses=buses.astype(float))
         for end in ("from_bus", "to_bus"):
             lines[end] = [self.label(bus) for bus in lines[end]]
-        kinds = dict(r_ohm=float, x_ohm=float, closed=bool, switch=bool, max_kva=float)
+        kinds = {"r_ohm": float, "x_ohm": float, "closed": bool, "switch": bool, "max_kva": float}
         self._settle(lines=lines.astype(kinds), substations=tuple(map(self.label, given)))
         if np.ndim(self.substation_pu):
             self._settle(substation_pu=tuple(np.asarray(self.substation_pu, float).tolist()))

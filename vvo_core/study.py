@@ -127,7 +127,7 @@ class Study(Frozen):
         states: int | None = None,
         wind_now_kw: float | None = None,
     ) -> DayAhead:
-        """The problem for `day` (by default the trial's first), from what is known the night before.
+        """The problem for `day` (by default the trial's first), from what is known at midnight.
 
         `use` names the kinds of equipment that may act. `hours` shortens the horizon, `states`
         changes the number of wind states, and `wind_now_kw` replaces the last wind reading.

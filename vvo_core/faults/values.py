@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,11 @@ import numpy as np
 
 def is_number(value: Any) -> bool:
     """Whether a value is a finite number, and not a yes or no."""
-    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
+    if isinstance(value, bool | np.bool_) or not isinstance(
+        value, int | float | np.integer | np.floating
+    ):
         return False
-    return bool(-math.inf < value < math.inf and abs(value) < 1e300)
+    return bool(abs(value) < 1e300)  # false for NaN too
 
 
 def number_faults(
@@ -25,9 +26,9 @@ def number_faults(
     whole: bool = False,
 ) -> Iterator[str]:
     """One fault unless the value is a number from `least` (or `above` it) to `most`."""
-    if is_number(value) and least <= value <= most:
-        if not (above and value == least) and not (whole and value != int(value)):
-            return
+    within = is_number(value) and (least < value if above else least <= value) and value <= most
+    if within and not (whole and value != int(value)):
+        return
     start = f"above {least:g}" if above else f"of at least {least:g}"
     end = f" and at most {most:g}" if most < math.inf else ""
     shown = value if is_number(value) else repr(value)

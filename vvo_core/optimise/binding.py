@@ -68,7 +68,7 @@ class Binding:
         c: list[list[Any]] = loss.c.tolist()
         at_least: list[list[list[Any]]] = []  # by hour and bank: whether it has 1, 2, ... modules
         if listed is None:
-            for h in np.flatnonzero(hours):
+            for h in np.flatnonzero(hours).tolist():
                 c[h] = [program.variable(0, top, whole=True) for top in d.c_max.tolist()]
                 self.c_low[h], self.c_high[h] = 0, d.c_max
                 if self.with_loss:
@@ -159,7 +159,7 @@ class Binding:
             needed[parent[parent_safer]] = False
             worst = (least if sign > 0 else most)[:, end]
             needed &= (net.zone_of >= 0) | (sign * (worst - MILLI * limit**2) < 0)
-            for n in np.flatnonzero(needed):
+            for n in np.flatnonzero(needed).tolist():
                 inside = neutral(n, end) + boost[net.zone_of[n]][end] - MILLI * limit**2
                 program.at_least(sign * inside + 2 * limit * excess)
 

@@ -121,15 +121,16 @@ class _Day:
             own = device_results(d.problem, self.devices)
             net, most = self._net(closed, own), float(excess.value) if least_excess else allowed
             schedule = safest_taps(net, m.schedule())
+            broken = net.excess(schedule) > most + KEPT
+            if (broken & ~watched).any():
+                watched |= broken
+                continue
             if not least_excess:
                 schedule = with_best_storage(net, schedule, np.full(d.H, min(most, 1e3)))
-            broken = net.excess(schedule) > most + KEPT
-            if not broken.any():
-                value = most if least_excess else net.loss.kw(schedule.s, schedule.c)
-                return Settled(schedule, value, bound, own)
-            if not (broken & ~watched).any():
-                break
-            watched |= broken
+            if net.excess(schedule).max() > most + KEPT:
+                break  # SCIP's tolerances have let a limit slip
+            value = most if least_excess else net.loss.kw(schedule.s, schedule.c)
+            return Settled(schedule, value, bound, own)
         return Settled(None, np.inf, bound)
 
 

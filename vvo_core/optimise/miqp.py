@@ -94,7 +94,7 @@ class Model(Variables, Frozen):
         whole = sum(x.size for x in variables if x.attributes["boolean"] or x.attributes["integer"])
         facts = {
             "cases": f"{len(self.hour)}, in {self.d.H} hour(s)",
-            "variables": f"{sum(x.size for x in variables):,}, of which {whole:,} are whole numbers",
+            "variables": f"{sum(x.size for x in variables):,}, of which {whole:,} are whole",
         }
         for name, family in self.constraints.items():
             if family:

@@ -8,7 +8,7 @@ from ..frozen import Array
 def square_root(B: Array) -> Array:
     """An upper triangular U with U'U = B, even where B is singular."""
     values, vectors = np.linalg.eigh(B)
-    return np.linalg.qr(np.sqrt(values.clip(0))[:, None] * vectors.T, mode="r")
+    return np.linalg.qr(np.sqrt(values.clip(0))[:, None] * vectors.T).R
 
 
 def relaxed_modules(B: Array, b: Array, top: Array, sweeps: int = 8) -> tuple[Array, Array]:

@@ -107,6 +107,7 @@ def _by_hours(
     floor_kw = loss.kw(loss.s, loss.c)
     taps_counted = np.isfinite([d.tap_operations[zone.changer] for zone in net.zones]).any()
     whole, bound = np.zeros(d.H, bool), -np.inf
+    best = Settled(None, np.inf, bound)
     while not clock.expired:
         whole = watched if taps_counted else whole
         model = Binding(net, options, watched | np.isfinite(d.c_operations).any(), aim != "worst")
@@ -116,7 +117,7 @@ def _by_hours(
             excess = [program.variable(0)] * d.H
         elif aim == "tidy":
             excess = [program.variable(0, MILLI * cutoff) if seen else 0.0 for seen in watched]
-        for h in np.flatnonzero(watched):
+        for h in np.flatnonzero(watched).tolist():
             if not clock.expired:
                 model.watch(h, whole[h], excess[h])
         model.limit_tap_operations()
@@ -137,16 +138,19 @@ def _by_hours(
 
         allowed = program.values(excess) / MILLI
         schedule = safest_taps(net, model.schedule())
-        if aim != "worst":
-            schedule = with_best_storage(net, schedule, allowed)
         broken = net.excess(schedule) > allowed + KEPT
-        if not broken.any():
+        if aim != "worst":  # this may also mend the broken hours, but at a price
+            schedule = with_best_storage(net, schedule, allowed)
+        if (net.excess(schedule) <= allowed + KEPT).all():
             value = loss.kw(schedule.s, schedule.c) if aim == "loss" else net.excess(schedule).max()
-            return Settled(schedule, float(value), bound)
+            if value < best.value:
+                best = Settled(schedule, float(value), bound)
+            if aim != "loss" or best.value <= bound * (1 + 3 * GAP):
+                break
         if not (broken & ~whole).any():
-            break  # SCIP's tolerances have let a limit slip, so this is no proof of anything
+            break  # nothing is left to add
         whole, watched = whole | (broken & watched), watched | broken
-    return Settled(None, np.inf, bound)
+    return best._replace(bound=bound)
 
 
 def with_best_storage(net: Configured, schedule: Schedule, allowed: Array) -> Schedule:

@@ -1,0 +1,13 @@
+import pytest
+
+import vvo_core as vvo
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return vvo.reference_study()
+
+
+@pytest.fixture(scope="session")
+def reference_day(reference):
+    return reference.day_ahead("2016-11-01")
