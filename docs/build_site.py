@@ -22,9 +22,11 @@ from markdown_it import MarkdownIt
 from sphinx.cmd.build import build_main
 
 ROOT = Path(__file__).resolve().parents[1]
+MARK = ".vvo-site"  # a folder with this file in it is ours to replace
 LONGEST_SHOWN = 60_000  # bytes; a longer file that a page links to is a download
 LANGUAGES = {".py": "python", ".toml": "toml", ".json": "json", ".yml": "yaml", ".cff": "yaml"}
 WIDGET = "application/vnd.jupyter.widget-view+json"
+WITHHELD = "This file is in the repository. It is left off the site, as it may hold solutions."
 STILL = '<p class="still">A still picture. In JupyterLab it has controls that you can move.</p>'
 
 # The manual's pages in the order of reading. Any others follow, by name.
@@ -32,14 +34,16 @@ MANUAL = (
     "install explorer command-line study-format feeders time-series plans data model symbols "
     "method paper performance extending lecturers writing-lessons contributing site"
 )
-# Each public name is listed under the first of these that begins its module's name.
+# The reference's pages, each with the modules whose public names it lists, in this order.
 API = {
-    "Planning": ("optimise", "plan", "exploring"),
-    "Evaluating": ("evaluation",),
+    "Describing a study": ("study", "feeder", "equipment", "problem"),
     "Reading and writing": ("readers", "errors"),
-    "Power flow and forecasts": ("flow", "markov", "forecast"),
-    "Describing a study": ("",),
+    "Power flow and forecasts": ("flow", "forecast", "markov"),
+    "Planning": ("optimise.solve", "plan", "optimise"),
+    "Evaluating": ("evaluation", "exploring", "display", ""),
 }
+# What `build_model` and `explore` return. They are loaded late, so `vvo_core` does not name them.
+RETURNED = {"vvo_core.optimise.miqp": "Model", "vvo_core.display.explorer.explorer": "Explorer"}
 
 
 def write(path: Path, text: str) -> None:
@@ -73,7 +77,7 @@ def without_widgets(notebook: Any) -> Any:
             ):
                 data.pop("text/html", None)
                 outputs.append(nbformat.v4.new_output("display_data", {"text/html": STILL}))
-        if outputs or "outputs" in cell:
+        if cell.cell_type == "code":
             cell.outputs = outputs
     return notebook
 
@@ -87,6 +91,9 @@ def stage(root: Path, path: Path, source: Path, in_menu: bool) -> str:
     name = path.relative_to(root).as_posix()
     copy, orphan = source / name, "" if in_menu else "---\norphan: true\n---\n"
     copy.parent.mkdir(parents=True, exist_ok=True)
+    if name.startswith("assignments/") and path.is_file() and path.name != "README.md":
+        write(source / f"{name}.md", f"{orphan}# `{name}`\n\n{WITHHELD}\n")
+        return ""
     if path.suffix == ".ipynb":
         notebook = without_widgets(nbformat.read(path, 4))
         notebook.metadata |= {} if in_menu else {"orphan": True}
@@ -129,16 +136,18 @@ def api_pages() -> dict[str, str]:
     def page(title: str, usage: str, entries: list[str]) -> str:
         return "\n".join([title, "=" * len(title), "", f"``{usage}``", "", *entries])
 
-    groups: dict[str, list[str]] = {title: [] for title in API}
-    for name, thing in vars(vvo).items():
-        if not name.startswith("_") and not inspect.ismodule(thing):
-            home = getattr(thing, "__module__", "").removeprefix("vvo_core.")
-            title = next(title for title, modules in API.items() if home.startswith(modules))
-            groups[title].append(entry(vvo, name))
-    pages = {
-        title.split()[0].lower(): page(title, "import vvo_core as vvo", entries)
-        for title, entries in sorted(groups.items(), key=lambda group: API[group[0]] != ("",))
-    }
+    left = [(vvo, n) for n, x in vars(vvo).items() if n[0] != "_" and not inspect.ismodule(x)]
+    left += [(import_module(module), name) for module, name in RETURNED.items()]
+    pages = {}
+    for title, homes in API.items():
+        entries = []
+        for home in homes:
+            for module, name in list(left):
+                made_in = getattr(getattr(module, name), "__module__", "vvo_core.")
+                if made_in.removeprefix("vvo_core.").startswith(home):
+                    entries.append(entry(module, name))
+                    left.remove((module, name))
+        pages[title.split()[0].lower()] = page(title, "import vvo_core as vvo", entries)
     figures = [entry(show, name) for name in show.__all__]
     return pages | {"figures": page("Figures", "import vvo_core.display as show", figures)}
 
@@ -154,7 +163,6 @@ def gather(root: Path, source: Path) -> None:
     menu = [root / "README.md", *lessons, *manual]
     wanted = list(menu)
     for path in wanted:  # it grows as links are found
-        # The page of a folder stands beside that folder, as a file's page does.
         for target in linked(path, stage(root, path, source, path in menu)):
             if target not in wanted and target.exists() and root in target.parents:
                 wanted.append(target)
@@ -213,10 +221,9 @@ def broken_links(site: Path) -> list[str]:
 
 def build(root: Path, site: Path) -> int:
     """Build the site of the project in `root`. A build that fails leaves the last one in place."""
-    if site.exists() and not (site / ".buildinfo").exists():
-        if not site.is_dir() or any(site.iterdir()):
-            print(f"{site} holds something other than a site. Name a new folder.", file=sys.stderr)
-            return 2
+    if site.is_file() or (any(site.glob("*")) and not (site / MARK).exists()):
+        print(f"{site} holds something other than this site. Name a new folder.", file=sys.stderr)
+        return 2
     with tempfile.TemporaryDirectory() as scratch:
         source, html, cache = (Path(scratch).resolve() / n for n in ("source", "html", "cache"))
         gather(root, source)
@@ -228,9 +235,11 @@ def build(root: Path, site: Path) -> int:
             return 1
         shutil.copyfile(html / "README.html", html / "index.html")
         (html / ".nojekyll").touch()  # or GitHub Pages leaves out folders such as _static
-        if site.exists():
-            shutil.rmtree(site)
-        shutil.copytree(html, site)
+        (html / MARK).touch()
+        for old in site.glob("*"):  # hidden files stay: they may be a host's, such as .git
+            if not old.name.startswith("."):
+                shutil.rmtree(old) if old.is_dir() else old.unlink()
+        shutil.copytree(html, site, dirs_exist_ok=True)
     print(f"Open {(site / 'index.html').as_uri()}")
     return 0
 

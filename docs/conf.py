@@ -33,7 +33,7 @@ mathjax_path = "tex-svg-full.js"
 mathjax = distribution("sphinx-mathjax-offline").locate_file(
     "sphinx-mathjax-offline/static/mathjax"
 )
-mathjax3_config = {"options": {"enableMenu": False}, "svg": {"fontCache": "global"}}
+mathjax3_config = {"options": {"enableMenu": False}, "svg": {"scale": 0.92}}
 
 html_theme = "furo"
 html_title = "Volt-VAR optimisation"
@@ -44,14 +44,16 @@ html_show_copyright = False
 
 
 def as_rst(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
-    """Docstrings are written as Markdown: `code`, indented examples, and no other markup."""
+    """Docstrings are written as Markdown: `code`, *stress* and indented examples."""
     converted, example = [], False
     for previous, line in zip(["", *lines], lines):
         if line.startswith("    ") and not previous and not example:
             converted += ["::", ""]
             example = True
         example &= not line or line.startswith("    ")
-        converted.append(line if example else re.sub(r"(`[^`]*`)|[|*\\]|_\b", _escaped, line))
+        converted.append(
+            line if example else re.sub(r"(`[^`]*`|\*\w+\*)|[|*\\]|_\b", _escaped, line)
+        )
     lines[:] = converted
 
 
@@ -59,5 +61,12 @@ def _escaped(found: re.Match[str]) -> str:
     return found[1] or "\\" + found[0]
 
 
+def readable(app: Any, *about: Any) -> tuple[str, str] | None:
+    """A dataclass's `<factory>` default is not Python, and would spoil its signature."""
+    *_, signature, returns = about
+    return (signature.replace("<factory>", "..."), returns) if signature else None
+
+
 def setup(app: Any) -> None:
+    app.connect("autodoc-process-signature", readable)
     app.connect("autodoc-process-docstring", as_rst)

@@ -105,21 +105,28 @@ def move_a_control(slider: Any) -> None:
 
 
 @contextmanager
-def jupyter_lab(folder: Path, scale: float = 1) -> Iterator[Lab]:
-    """Serve a copy of the course from `folder`, and open it in a window of 1366 x 768."""
+def window(scale: float = 1) -> Iterator[Any]:
+    """An empty page of 1366 x 768 in Chromium."""
     from playwright.sync_api import sync_playwright
 
-    for name in ("notebooks", "data"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    with _server(folder) as address, sync_playwright() as playwright:
+    with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
         page = browser.new_page(viewport={"width": 1366, "height": 768}, device_scale_factor=scale)
         page.set_default_timeout(1000 * PATIENCE_S)
+        yield page
+        browser.close()
+
+
+@contextmanager
+def jupyter_lab(folder: Path, scale: float = 1) -> Iterator[Lab]:
+    """Serve a copy of the course from `folder`, and open it in a window."""
+    for name in ("notebooks", "data"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    with _server(folder) as address, window(scale) as page:
         page.goto(address)
         page.wait_for_function("() => window.jupyterapp")
         page.evaluate("async () => { await jupyterapp.restored }")
         yield Lab(page, folder / "notebooks")
-        browser.close()
 
 
 @contextmanager
