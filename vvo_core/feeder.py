@@ -1,5 +1,6 @@
 """A radial distribution feeder: buses, lines and substations."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -124,6 +125,12 @@ class Feeder(Frozen):
         closed = np.ones(len(self.pairs), bool)
         closed[[self.line_position(line) for line in lines]] = False
         return self.replace(lines=self.lines.assign(closed=closed))
+
+    def _switched(self, closed: Array) -> "Feeder":
+        """The same, for lines that are known to be radial: it skips the checks, which are slow."""
+        feeder = copy.copy(self)
+        feeder._settle(lines=self.lines.assign(closed=closed), closed=read_only(closed, bool))
+        return feeder
 
     def reactive_kvar(self, load_kw: pd.DataFrame) -> pd.DataFrame:
         """Reactive load to go with a table of active load, at each bus's nominal ratio.

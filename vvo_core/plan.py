@@ -66,8 +66,7 @@ class Plan(Frozen):
     @property
     def feeder(self) -> Feeder:
         """The feeder as this plan configures it."""
-        given = self.problem.feeder
-        return given.replace(lines=given.lines.assign(closed=self.closed))
+        return self.problem.feeder._switched(self.closed.to_numpy(bool))
 
     @property
     def switching_actions(self) -> int:

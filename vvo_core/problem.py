@@ -70,6 +70,11 @@ class DayAhead(Frozen):
         """A changed copy. A new `load_kw` takes reactive load with it, at the nominal ratios."""
         if "load_kw" in changes:
             changes.setdefault("load_kvar", None)
+            # Without wind or sun, nothing else ties the problem to its old hours.
+            if len(self.wind_levels_kw) == 1:
+                changes.setdefault("wind_probability", None)
+            if not self.solar_kw.to_numpy().any():
+                changes.setdefault("solar_kw", None)
         return super().replace(**changes)
 
     def shortened(self, hours: int | Iterable[int]) -> "DayAhead":

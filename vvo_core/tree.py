@@ -1,10 +1,14 @@
 """A radial configuration as a tree, and the two sums that DistFlow is made of."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .errors import InputError
 from .feeder import Feeder
 from .frozen import Array
+
+SMALL = 100  # up to this many buses a matrix product is quickest; beyond, running sums are
 
 
 class Tree:
@@ -50,13 +54,22 @@ class Tree:
         self._by_end = np.argsort(self._end)
         self._passed = np.searchsorted(self._end[self._by_end], self._start, side="right")
 
+    @cached_property
+    def _feeds(self) -> Array:
+        """Entry (n, m) is 1 if bus n is bus m or feeds it."""
+        return ((self._start[:, None] <= self._start) & (self._start < self._end[:, None])) * 1.0
+
     def below(self, values: Array) -> Array:
         """For each bus, the sum over itself and every bus that it feeds."""
+        if len(values) <= SMALL:
+            return np.tensordot(self._feeds, values, 1)
         running = _running_sum(values[self.order])
         return running[self._end] - running[self._start]
 
     def along(self, values: Array) -> Array:
         """For each bus, the sum over the path from its substation to itself."""
+        if len(values) <= SMALL:
+            return np.tensordot(self._feeds.T, values, 1)
         entered, left = _running_sum(values[self.order]), _running_sum(values[self._by_end])
         return entered[self._start + 1] - left[self._passed]
 

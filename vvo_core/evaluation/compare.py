@@ -21,7 +21,7 @@ from ..optimise.solve import DEFAULT_TIME_LIMIT_S, solve
 from ..study import Study
 from .jobs import run_all
 from .paper import FIGURES, name_of, paper_table
-from .replay import replay
+from .replay import replay_on
 
 Use = str | Iterable[str]
 COMBINATIONS = tuple(use for n in range(5) for use in itertools.combinations(KINDS, n))
@@ -167,13 +167,13 @@ def _one_day(
     time_limit_s: float | None,
 ) -> dict[Hashable, Any]:
     """Each case's row for a day, or the error that stopped it."""
-    problem = study.day_ahead(day)
+    problem, readings = study.day_ahead(day), study.actual(day)
 
     def row(use: tuple[str, ...]) -> list[Any]:
         plan = solve(problem.replace(use=use), tap_rule=tap_rule, time_limit_s=time_limit_s)
         if np.isnan(plan.expected_loss_kw):
             raise TimeoutError(plan.reason)
-        real = replay(study, plan)
+        real = replay_on(plan, *readings)
         return [*(getattr(real, x) for x in _REPLAYED), *(getattr(plan, x) for x in _PLANNED)]
 
     return run_all({name: partial(row, use) for name, use in cases.items()}, None, False, "plan")

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..equipment import KINDS
+
 FIGURES = ["loss_kw", "peak_mw", "v_min_pu", "v_max_pu", "spread_pu"]
 _TABLE_I = {  # loss, peak, lowest and highest voltage, spread, and the cut in loss
     (): (37.94, 2.256, 0.951, 1.000, 0.036, 0.0),
@@ -18,14 +20,7 @@ _TABLE_I = {  # loss, peak, lowest and highest voltage, spread, and the cut in l
     ("switches", "tap_changers"): (30.66, 2.240, 0.967, 1.033, 0.046, 19.19),
     ("switches", "tap_changers", "storage"): (30.55, 2.174, 0.969, 1.027, 0.040, 19.47),
     ("switches", "tap_changers", "capacitors"): (26.97, 2.233, 0.975, 1.033, 0.041, 28.91),
-    ("switches", "tap_changers", "capacitors", "storage"): (
-        25.69,
-        2.165,
-        0.966,
-        1.007,
-        0.023,
-        32.27,
-    ),
+    KINDS: (25.69, 2.165, 0.966, 1.007, 0.023, 32.27),
 }
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..flow import PowerFlow
-from ..forecast import Day, midnight
+from ..forecast import Day
 from ..frozen import Copied, Frozen
 from ..optimise.check import TOLERANCE
 from ..plan import Plan
@@ -55,11 +55,17 @@ def replay(study: Study, plan: Plan, day: Day | None = None) -> Replay:
         raise InputError("The plan is for a feeder with other buses. Replay it on its own study.")
     if not problem.hours.isin(range(24)).all():
         raise InputError("To replay a plan, its hours must be clock hours, from 0 to 23.")
-    load_kw, generation_kw = (table.iloc[problem.hours] for table in study.actual(day))
+    return replay_on(plan, *study.actual(day))
+
+
+def replay_on(plan: Plan, load_kw: pd.DataFrame, generation_kw: pd.DataFrame) -> Replay:
+    """Follow a plan through a day's readings, as `Study.actual` gives them."""
+    problem, day = plan.problem, load_kw.index[0]
+    load_kw, generation_kw = load_kw.iloc[problem.hours], generation_kw.iloc[problem.hours]
     read = np.isfinite(load_kw.to_numpy() + generation_kw.to_numpy()).all(axis=1)
     if not read.any():
         raise InputError(
-            f"No hour of {midnight(day):%Y-%m-%d} has all its load and generation readings, so "
+            f"No hour of {day:%Y-%m-%d} has all its load and generation readings, so "
             "there is nothing to replay. Choose another day."
         )
     flow = flow_under(plan, load_kw[read], None, generation_kw[read], read)

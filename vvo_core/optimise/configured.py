@@ -27,6 +27,7 @@ class Zone(NamedTuple):
     point: int  # the bus whose neutral voltage the changer sees
     taps: Array
     gains: Array
+    fed: Array  # whether each bus is in this zone or in one below it
 
 
 class Configured:
@@ -78,9 +79,10 @@ class Configured:
         share = np.hypot(abs(P).max(axis=2), Q) / self.rating[:, None]
         return share.max(axis=0, initial=0) - 1
 
-    def margin(self, schedule: Schedule) -> Array:
-        """How far each hour's voltages stay from their limits."""
-        v = self.boosted(self.neutral_v(schedule.c, schedule.s), schedule.tap)[self.d.limited]
+    def margin(self, schedule: Schedule, zone: Zone | None = None) -> Array:
+        """How far each hour's voltages stay from their limits: everywhere, or from a zone down."""
+        buses = self.d.limited if zone is None else zone.fed
+        v = self.boosted(self.neutral_v(schedule.c, schedule.s), schedule.tap)[buses]
         low, high = v[:, :, 0].min(axis=0, initial=np.inf), v[:, :, 1].max(axis=0, initial=0)
         return margin(self.d, low, high)
 
@@ -112,6 +114,7 @@ def _zones(d: PerUnit, tree: Tree) -> tuple[list[Zone], Array]:
         k = heads[head]
         taps = np.arange(-d.tap_max[k], d.tap_max[k] + 1)
         gains = (1 + taps * d.tap_step[k]) ** (-2 if d.tap_bus[k] == head else 2)
-        zones.append(Zone(k, int(zone_of[head]), d.tap_bus[k], taps, gains))
-        zone_of[tree.along((np.arange(d.N) == head) * 1.0) > 0] = len(zones) - 1
+        fed = tree.along((np.arange(d.N) == head) * 1.0) > 0
+        zones.append(Zone(k, int(zone_of[head]), d.tap_bus[k], taps, gains, fed))
+        zone_of[fed] = len(zones) - 1
     return zones, zone_of

@@ -140,9 +140,7 @@ class Configurations:
         flows, stiffness = loops.meshed(self.r)
         G = flows.T @ (self.r[:, None] * flows)
         bits = np.frombuffer(kept.to_bytes(len(self.r) // 8 + 1, "little"), np.uint8)
-        undecided = self.switch & ~np.unpackbits(bits, count=len(self.r), bitorder="little").view(
-            bool
-        )
+        undecided = self.switch & (np.unpackbits(bits, count=len(self.r), bitorder="little") == 0)
         choices = (loops.Z != 0) & undecided[:, None]
         with np.errstate(invalid="ignore"):
             cost = stiffness * (flows[:, : self.loads] ** 2).sum(axis=1)

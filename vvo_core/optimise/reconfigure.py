@@ -69,7 +69,7 @@ def reconfigure(feeder: Feeder, time_limit_s: float | None = 30, seed: int = 0) 
         bound = _prove(losses, switch, work)
     if losses.least == np.inf:
         raise InputError("The feeder cannot carry its load in any configuration that was tried.")
-    best = feeder.replace(lines=feeder.lines.assign(closed=losses.best))
+    best = feeder._switched(losses.best)
     return Reconfiguration(best, losses.least, min(bound, losses.least), clock.used_s)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import distflow
 from ..frozen import Array
-from .configured import Configured, margin
+from .configured import Configured, Zone, margin
 from .per_unit import Schedule, operations
 
 SLACK = 1e-8  # rounding noise in a margin, in p.u.
@@ -37,10 +37,8 @@ class Margins:
         boosts = {-1: np.zeros((self.cases, 1, 2))}
         for z, zone in enumerate(self.net.zones):
             options = self._boosts(z, boosts[zone.above])
-            score = self._with_children(z, options).round(12) - 1e-13 * abs(zone.taps) / len(
-                zone.taps
-            )
-            choice = score.argmax(axis=1)  # of equal taps, the nearest to neutral
+            off_neutral = 1e-13 * abs(zone.taps) / len(zone.taps)  # settles a tie
+            choice = (self._with_children(z, options).round(12) - off_neutral).argmax(axis=1)
             tap[:, zone.changer] = zone.taps[choice]
             boosts[z] = options[np.arange(self.cases), choice][:, None]
         return tap
@@ -95,26 +93,30 @@ def least_loss_taps(net: Configured, schedule: Schedule) -> Schedule:
     hour, state = np.nonzero(d.pi)
     p, q = d.net_load(schedule, hour, d.w[state])
 
-    def saving(trial: Schedule) -> Array:
+    def saving(trial: Schedule, _: Zone) -> Array:
         loss = net.tree.r @ distflow.exact(net.tree, p, q, d.ratios(trial.tap[hour])).i2
         return -np.bincount(hour, np.nan_to_num(loss, nan=1e3) * d.pi[hour, state], d.H)
 
     return _improved(net, schedule, saving)
 
 
-def _improved(net: Configured, schedule: Schedule, score: Callable[[Schedule], Array]) -> Schedule:
+def _improved(
+    net: Configured, schedule: Schedule, score: Callable[[Schedule, Zone], Array]
+) -> Schedule:
     """Give each changer in turn its best sequence of taps, until none of them gains.
 
     Keeping the limits comes before the score, and no hour is made to break them by more.
     """
     settled = turn = 0
-    while settled < len(net.zones):
+    while settled < len(net.zones) and turn < 20 * len(net.zones):
         zone = net.zones[turn % len(net.zones)]
         trials = [schedule._replace(tap=schedule.tap.copy()) for _ in zone.taps]
         for trial, tap in zip(trials, zone.taps, strict=True):
             trial.tap[:, zone.changer] = tap
         short = np.array([-net.margin(trial) for trial in trials]).clip(SLACK)
-        value = np.array([score(trial) for trial in trials]) - 1e3 * (short > SLACK) * (1 + short)
+        value = np.array([score(trial, zone) for trial in trials]) - 1e3 * (short > SLACK) * (
+            1 + short
+        )
         hours, now = np.arange(net.d.H), schedule.tap[:, zone.changer] - zone.taps[0]
         value[short > short[now, hours]] = -np.inf
         value -= 1e-12 * abs(zone.taps)[:, None]
