@@ -59,6 +59,8 @@ def test_archives_and_several_files_give_the_same(tmp_path):
     packed = read_cer([tmp_path / "a.zip", tmp_path / "b.gz"], FEEDER)
     pd.testing.assert_frame_equal(packed, plain)
     assert "Repeats of a meter's half hour, left out: 100" in packed.attrs["account"]
+    pointed = saved(tmp_path, [(float(meter), float(code), kwh) for meter, code, kwh in rows])
+    pd.testing.assert_frame_equal(read_cer(pointed, FEEDER), plain)
 
 
 @pytest.mark.parametrize(("day", "date"), [(298, "2009-10-25"), (669, "2010-10-31")])

@@ -66,6 +66,29 @@ def test_tables_as_people_save_them(read, encoding):
     assert_same(read(buses + "100;007;500;", lines, encoding=encoding), read())
 
 
+def test_tables_as_a_textbook_prints_them(read):
+    buses = BUSES.replace("bus,p_kw,q_kvar", "Bus No.,P,Q\n-,kW,kVAr") + "Total,1500.5,600\n"
+    lines = LINES.replace(
+        "from_bus,to_bus,r_ohm,x_ohm,closed", "Sending bus,Receiving bus,R,X,Status"
+    )
+    lines = lines.replace("max_kva", "max_kva\n,,Ω,ohms,,,kVA").replace("2,1,0,1,", "2,1,Open,1,")
+    with pytest.warns(UserWarning, match="totals in buses.csv, row 7"):
+        feeder = read(buses, lines.replace("0.8,1", "0.8,closed"))
+    assert_same(feeder, read())
+
+
+def test_a_bus_may_be_called_total(read):
+    assert read(BUSES.replace("007", "Total"), LINES.replace("007", "Total")).labels[-1] == "Total"
+
+
+def test_a_files_name_in_another_case_and_a_letter_in_another_encoding(read, tmp_path):
+    clean = read()
+    (tmp_path / "buses.csv").rename(tmp_path / "Buses.CSV")
+    lines = ("# " + "é" * 9 + "\n" + LINES).encode().replace("Ö".encode(), "Ö".encode("cp1252"), 1)
+    (tmp_path / "lines.csv").write_bytes(b"```csv\n" + lines + b"```\n")
+    assert_same(vvo.read_feeder(tmp_path), clean)
+
+
 def test_every_fault_comes_at_once_with_file_row_and_column(read):
     buses = BUSES.replace("400.5", "lots") + "2,1,\n"
     lines = LINES.replace("0.5,", "-0.5,").replace("2,007", "2,8").replace("1,0,1,", "1,maybe,1,0")
@@ -98,6 +121,7 @@ def test_the_right_count_of_lines_is_not_a_tree(tmp_path):
     [
         ({"buses": BUSES.replace("600", "600000")}, r"cannot carry.*Öre \(buses.csv, row 4\)"),
         ({"buses": BUSES.replace("p_kw", "p_mw")}, "no column p_kw"),
+        ({"buses": BUSES.replace("q_kvar", "q_kvar\n,MW,Mvar")}, "no column p_kw"),
         ({"buses": BUSES.replace("q_kvar", "q_kvar,phase")}, "unbalanced phases"),
         ({"buses": "bus,p_kw,q_kvar\n"}, "0 bus"),
         ({"lines": LINES.replace("max_kva", "max_mva")}, "Did you mean max_kva"),

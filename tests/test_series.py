@@ -122,6 +122,15 @@ def test_publishers_exports(name, column, unit, hours, mean_kw):
         ("# Turbine: 2 MW\n#\n# Date and time,Wind speed (m/s),Power (kW)", "{t},7.5,{kw}"),
         ("TIMESTAMP,RECORD,Speed,P\nTS,RN,m/s,MW\n,,Avg,Avg", "{t},{n},7.5,{mw}"),
         ("time,wind", "{t},{mw} MW"),
+        ("time,kW", "{t:%H:%M %d/%m/%Y},{kw}"),
+        ("time,kW", "{t:%a %b %d %H:%M:%S %Y},{kw}"),
+        ("time,kW", "{t:%a %b %d %Y %H:%M:%S} GMT+0100 (Central European Standard Time),{kw}"),
+        ("time,kW", "{t:%Y-%m-%dT%H:%M}+01:00[Europe/Paris],{kw}"),
+        ("time,kW", "{unix}000000000,{kw}"),
+        ("Jahr,Monat,Tag,Stunde,Minute,kW", "{t.year},{t.month},{t.day},{t.hour},{t.minute},{kw}"),
+        ("Date,Period,kW", "{t:%Y-%m-%d},SP{p:02},{kw}"),
+        ("Date,Wind\n,Power (MW)", "{t},{mw}"),
+        ("time,EAN,Volume,Unit", "{t},541448800000000000,{kwh},kWh"),
         ("Site,Galway\nInterval End,kWh", "{e},{kwh}"),
         (
             "Lieu;Date;Heure;Date - Heure;Éolien (MW);CO2 (g/kWh)",
@@ -200,6 +209,24 @@ def test_long_form_with_a_zone_and_a_second_label(read):
     assert_right(read(lines, "N.Y.C.", "MW"))
 
 
+def test_a_series_by_either_of_its_names(read):
+    lines = ["time,Tag,area,MW", *rows("{t},N,North,{mw}"), *rows("{t},S,South,1")]
+    assert_right(read(lines, "N"))
+    assert_right(read(lines, "North"))
+
+
+def test_hours_as_ranges(read):
+    lines = [f"{t:%Y-%m-%d};{t:%H} - {t.hour + 1:02};{kw}" for t, kw in zip(TIMES[::2], HOURLY)]
+    assert_right(read(["Date;Hours;kW", *lines]))
+
+
+def test_the_default_unit_is_no_guess_against_a_header(read):
+    lines = ["time,Turbine (2 MW)", *rows("{t},{mw}")]
+    with pytest.raises(InputError, match="Set `unit`"):
+        read(lines, default_unit="kW")
+    assert_right(read(lines, unit="MW", default_unit="kW"))
+
+
 def test_long_form_with_a_unit_for_each_series(read):
     lines = ["time,kind,value,unit", *rows("{t},wind,{mw},MW"), *rows("{t},speed,7.5,m/s")]
     assert_right(read(lines))
@@ -225,6 +252,8 @@ def test_known_names_are_not_searched_for_a_meaning(read):
         *[("P [W]", "W"), ("power_w", "W"), ("Wind (kilowatt hours)", "kWh"), ("7 MW", "MW")],
         *[("LoadMW", "MW"), ("Feeder W", None), ("MW 3", None), ("2 MW turbine", None)],
         *[("Price [€/MWh]", OTHER), ("GHI W/m2", OTHER), ("q_kvar", OTHER), ("U (kV)", OTHER)],
+        *[("Output (MWe)", "MW"), ("windMw", "MW"), ("Wind (MWh/h)", "MW"), ("P, МВт", "MW")],
+        *[("кВт·ч", "kWh"), ("Load (x10 MW)", OTHER), ("max 10 min (kW)", "kW")],
     ],
 )
 def test_units_in_headers(header, unit):

@@ -65,6 +65,19 @@ def test_series_options_reach_the_series_reader(read):
     assert (study.wind.bus, study.wind.power_kw["2017-03-13 05:00"]) == (4, 125)
 
 
+@pytest.mark.parametrize(
+    ("keys", "values", "told"),
+    [
+        ("[loads]", "0.1,0.2,0.3,0.4,0.5", "1.5 kW, against a nominal load of 1,800"),
+        ("[wind]\nbus = 4\nrated_kw = 500\ncolumn = 2", "0.4,0,0,0,0", "0.4 kW, against a rating"),
+        ("[wind]\nbus = 4\nrated_kw = 500\ncolumn = 2", "9e5,0,0,0,0", "source_rated_kw"),
+    ],
+)
+def test_readings_far_from_their_plants_size_are_queried(read, keys, values, told):
+    with pytest.warns(UserWarning, match=told):
+        read(f"{FEEDER}{keys}\nfile = 'a.csv'", a=hourly("time,2,3,4,5,6", values))
+
+
 def test_a_feeder_in_another_format(read, tmp_path):
     (tmp_path / "cases").mkdir()
     (tmp_path / "cases" / "tiny.m").write_text(CASE, encoding="utf-8")
@@ -113,7 +126,7 @@ def test_every_fault_comes_at_once(read):
         (FEEDER + "[loads]\nborrow = true\nfile = 'loads.csv'", "both a file and borrow"),
         (FEEDER + "[loads]\nborrow = true\nunit = 'MW'", "no file for unit"),
         (FEEDER + "[loads]\nfile = 'loads.csv'", "cannot carry .* 2016-03-13 00:00.* bus 6"),
-        (FEEDER + "[loads]\nfile = 'loads.csv'\ncolumn = 2", r"lack bus\(es\) 3, 4"),
+        (FEEDER + "[loads]\nfile = 'loads.csv'\ncolumn = 6", r"lack bus\(es\) 2, 3"),
         (FEEDER + "[wind]\nbus = 4\nrated_kw = 5", "give a file"),
         (FEEDER + "[wind]\nbus = 4\nrated_kw = 5\nfile = 'loads.csv'", "Set `column`"),
         (FEEDER + "[[wind]]\n[[wind]]", "only one"),

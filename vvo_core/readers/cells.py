@@ -11,6 +11,7 @@ MISSING = frozenset(
 )
 _YES = {"1", "yes", "y", "true", "t", "on", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "✓"}
 _NO = {"0", "no", "n", "false", "f", "off", "nein", "falsch", "non", "faux"}
+OPEN_OR_CLOSED = {"closed": True, "close": True, "open": False, "opened": False}
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

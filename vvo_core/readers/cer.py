@@ -196,10 +196,12 @@ def _parse(text: IO[str], where: str) -> Iterator[NDArray[np.void]]:
         if any(mark in block for mark in ',;"'):  # saved again by a spreadsheet
             decimal_commas = re.search(r"\d[ \t;]+\d+,\d", block[:10_000])
             block = (block.replace(",", ".") if decimal_commas else block).translate(_SEPARATORS)
+        if re.search(r"\d{5}\.0+\s", block[:10_000]):  # meters and codes, saved as 19503.0
+            block = re.sub(r"(?<=\d)\.0+(?=\s)", "", block)
         lines = block.split("\n")
         if line == 1:  # titles and a header
             for n, words in enumerate(lines[:10]):
-                if re.search(r"^\s*\d+\s|\s\d{5}\s", words):
+                if re.search(r"^\s*[\d.]+\s|\s\d{5}\s", words):
                     break
                 lines[n] = ""
         try:

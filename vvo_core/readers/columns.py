@@ -44,10 +44,15 @@ def find_sources(
     keys = _label_columns(table, time, free, numeric)
     values = [i for i in numeric if i not in keys and not _is_bookkeeping(table, time, i, numeric)]
     texts = [i for i in free if i not in numeric]
-    if not keys and wanted and any(_matches(name, table.header) == [] for name in wanted):
-        # A label may be asked for even where it is the only one.
-        keys = [i for i in free if i not in values and wanted[0] in table.columns[i]][:1]
     groups = _groups(table, keys)
+    if asked := [name for name in wanted or [] if not _matches(name, [*table.header, *groups])]:
+        # A label may be the only one in the file, or stand in a second column of names.
+        for i in (i for i in free if i not in values and asked[0] in table.columns[i]):
+            labels = table.columns[i]
+            alike = len(set(zip(labels, *map(table.text, keys)))) == len(set(labels)) == len(groups)
+            if alike or not keys:
+                keys, groups = [i], _groups(table, [i])
+                break
     if keys:
         names = " and ".join(repr(table.header[i]) for i in keys)
         account.append(f"The table is in long form, with its series labelled by {names}.")
@@ -78,7 +83,7 @@ def _is_bookkeeping(table: Table, time: Timeline, i: int, numeric: list[int]) ->
     if len(numeric) == 1 or not all(map(str.isdecimal, cells)):
         return False
     leading = i < min(time.columns) and name in ("column_1", "unnamed_0", "", "no", "nr")
-    constant = _NAMES_A_SOURCE.fullmatch(name) and len(set(cells)) == 1
+    constant = (_NAMES_A_SOURCE.fullmatch(name) or len(cells[0]) > 11) and len(set(cells)) == 1
     return bool(leading or constant or name in ("index", "row") or re.search(r"(^|_)id$", name))
 
 

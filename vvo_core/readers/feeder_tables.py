@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,25 +22,33 @@ from vvo_core.readers.sheets import read_sheet, sheet_names
 from vvo_core.readers.tables import Table, read_table
 
 # Each column, with the other headers that mean it.
-BUSES = {"bus": ["node"], "p_kw": [], "q_kvar": []}
+BUSES = {
+    "bus": [f"{a}_{b}" for a in ("bus", "node") for b in ("", "id", "no", "number", "name")],
+    "p_kw": [f"{a}_kw" for a in ("pd", "pl", "load", "p_load", "active_power", "real_power")],
+    "q_kvar": [f"{a}_kvar" for a in ("qd", "ql", "load", "q_load", "reactive_power")],
+}
 LINES = {
-    "from_bus": ["from"],
-    "to_bus": ["to"],
-    "r_ohm": ["r_ohms", "r_Ω"],
-    "x_ohm": ["x_ohms", "x_Ω"],
+    "from_bus": ["from", "from_node", "fbus", "sending_bus", "sending_node", "sending_end"],
+    "to_bus": ["to", "to_node", "tbus", "receiving_bus", "receiving_node", "receiving_end"],
+    "r_ohm": [f"{a}_{b}" for a in ("r", "resistance") for b in ("ohm", "ohms", "Ω")],
+    "x_ohm": [f"{a}_{b}" for a in ("x", "reactance") for b in ("ohm", "ohms", "Ω")],
     "closed": ["status", "in_service"],
     "switch": ["switchable"],
-    "max_kva": [],
+    "max_kva": ["rating_kva"],
 }
 OPTIONAL = ("closed", "switch", "max_kva")
 SETTINGS = ("base_kv", "substations", "substation_pu")
-_REMARKS = re.compile(r"names?|notes?|comments?|remarks?|description|line|id|no|number|")
+_REMARKS = re.compile(
+    r"(?:note|comment|remark)s?|description|(?:line|branch)?_?(?:names?|id|no|number)?"
+)
+_UNITS = re.compile(r"[km]?(?:w|var?)|ohms?(?:_km)?|ω(?:_km)?|p_?u|k?m|")
 
 
 class _Columns:
     """A table's columns by their proper names. Faults go to the draft, with the file's name."""
 
     def __init__(self, table: Table, known: dict[str, list[str]], draft: Draft, own: bool) -> None:
+        table = _with_units_lifted(table)
         self.table, self.draft = table, draft
         self.name = table.where.rpartition(", ")[2] if own else Path(table.where).name
         found = {name: table.find(name, *others) for name, others in known.items()}
@@ -71,6 +81,13 @@ class _Columns:
     def place(self, row: int) -> str:
         return f"{self.name}, row {self.table.row_numbers[row]}"
 
+    def drop_total(self, buses: Iterable[str]) -> None:
+        """Leave out a last row that is headed 'Total', unless that is one of these buses."""
+        word = cells.fold(self.table.columns[0][-1])
+        if word in ("total", "totals", "sum") and word not in map(cells.fold, buses):
+            self.draft.notes.append(f"The totals in {self.place(-1)} were left out.")
+            self.table = self.table.rows(slice(-1))
+
     def text(self, name: str) -> list[str]:
         return list(self.table.text(self.at[name]))
 
@@ -91,7 +108,8 @@ class _Columns:
         if name not in self.at:
             return [default] * len(self.table)
         faults: list[str] = []
-        values = self.table.flags(self.at[name], faults)
+        words = cells.OPEN_OR_CLOSED if name == "closed" else None
+        values = self.table.flags(self.at[name], faults, words)
         empty = [] if may_be_empty else filter(cells.is_missing, set(self.text(name)))
         self._report(name, dict.fromkeys(empty, "is no value. Give 1 or 0"), faults)
         return values
@@ -99,6 +117,20 @@ class _Columns:
     def _report(self, name: str, problems: dict[str, str], faults: list[str]) -> None:
         self.table.report(self.at[name], problems, faults)
         self.draft.faults += [f"{self.name}, {fault}." for fault in faults]
+
+
+def _with_units_lifted(table: Table) -> Table:
+    """Join a row of units to the header above it, so that 'P' over 'kW' is p_kw."""
+    units = [cells.fold(column[0]) for column in table.columns if column]
+    if not units or not all(map(_UNITS.fullmatch, units)):
+        return table
+    header = [
+        name
+        if cells.fold(name).endswith(f"_{unit.replace('ω', 'ohm').rstrip('s')}") or not unit
+        else f"{name} ({column[0]})"
+        for name, unit, column in zip(table.header, units, table.columns)
+    ]
+    return replace(table.rows(slice(1, None)), header=header)
 
 
 def tables_draft(buses: Path, lines: Path, settings: dict[str, Any], where: str) -> Draft:
@@ -109,7 +141,8 @@ def tables_draft(buses: Path, lines: Path, settings: dict[str, Any], where: str)
     options = {key: settings.get(key) for key in ("encoding", "decimal")}
     for path, kind, known in ((buses, "buses", BUSES), (lines, "lines", LINES)):
         with gathered(draft.faults):
-            table = read_table(path, known, sheet=_sheet_of(path, kind, known), **options)
+            headers = chain(known, *known.values())
+            table = read_table(path, headers, sheet=_sheet_of(path, kind, known), **options)
             tables.append(_Columns(table, known, draft, own=buses == lines))
     if "base_kv" in settings:
         draft.base_kv = settings["base_kv"]
@@ -122,6 +155,8 @@ def tables_draft(buses: Path, lines: Path, settings: dict[str, Any], where: str)
     if len(tables) < 2 or not all(table.usable for table in tables):
         refuse(draft.faults, where)
     draft.check_size(len(tables[0].table), len(tables[1].table))
+    tables[0].drop_total(tables[1].text("from_bus")[:-1] + tables[1].text("to_bus"))
+    tables[1].drop_total(tables[0].text("bus"))
     _add_buses(draft, tables[0])
     names = Names(draft.loads)
     _add_lines(draft, tables[1], names)

@@ -26,7 +26,7 @@ def as_labels(texts: Iterable[str]) -> list[Bus]:
 
 
 def _loose(name: object) -> str:
-    text = " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
     return _ZERO_DECIMALS.sub("", text)
 
 

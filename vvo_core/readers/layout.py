@@ -10,12 +10,17 @@ from vvo_core.readers.cells import fold, is_missing, is_number, number
 from vvo_core.readers.sheets import Sheet
 from vvo_core.readers.stamps import DAY, is_stamp, is_time_of_day
 from vvo_core.readers.tables import Table, make_table
-from vvo_core.readers.units import is_unit, parse_unit, unit_in
+from vvo_core.readers.units import FACTORS, is_unit, parse_unit, unit_in
 
 _TIME_WORDS = re.compile(
     r"(?:^|_)(?:date|datum|time|zeit|uhrzeit|fecha|hora|heure|hour|period|interval|mtu|epoch|unix"
     r"|(?:ts|t|dt|utc|start|end|day|year|month|minute|he|hr)(?:_|$))|(?:time|date|stamp)(?:_|$)"
 )
+_DATE_PARTS = {
+    "year": "year|yr|yyyy|jahr|année|año|ano|anno|jaar",
+    "month": "month|mo|mon|monat|mois|mes|mês|mese|maand",
+    "day": "day|dy|dd|tag|jour|día|dia|giorno|dag",
+}
 _TOP = 200  # the header is sought in this many rows
 
 
@@ -125,6 +130,10 @@ def _header(rows: list[list[str]], start: int, at: int) -> tuple[list[str], int,
                     header[j] = f"{header[j]} [{unit.strip('()[]')}]"
         elif any(map(is_number, rows[i])):
             return header, top, i  # a reading with a faulty date, to be reported
+        else:  # a second line of the header, such as 'Power (MW)'
+            for j, cell in enumerate(rows[i][: len(header)]):
+                if j != at and not unit_in(header[j]) and (stated := unit_in(cell)) in FACTORS:
+                    header[j] = f"{header[j]} [{stated}]"
     return header, top, start
 
 
@@ -135,8 +144,13 @@ def _spell_out_dates(sheet: Sheet) -> Sheet:
     for top, header in enumerate(sheet.rows[: min(_TOP, len(sheet.rows) - 1)]):
         names = [fold(cell) for cell in header[:100]]
         body = sheet.rows[top + 1 :]
-        if {"year", "month", "day"} <= set(names):
-            parts = [names.index(name) for name in ("year", "month", "day")]
+        parts = {
+            places[0]: part
+            for part, words in _DATE_PARTS.items()
+            if (places := [i for i, name in enumerate(names) if re.fullmatch(words, name)])
+        }
+        if len(parts) == 3:
+            header = [parts.get(i, cell) for i, cell in enumerate(header)]
             rows = [["-".join(row[i] for i in parts if i < len(row)), *row] for row in body]
             return replace(sheet, rows=[*sheet.rows[:top], ["date", *header], *rows])
         for at, cell in enumerate(body[0][: len(names)]):
@@ -155,9 +169,10 @@ def _with_counts_as_dates(sheet: Sheet, at: int, start: int) -> Sheet:
 
 
 def _from_count(cell: str) -> str:
-    """A spreadsheet's count of days, or Unix seconds or milliseconds, as text; else ''."""
+    """A spreadsheet's count of days, or Unix time in seconds or less, as text; else ''."""
     count = number(cell.replace(",", ".")) or 0
-    for seconds, zone in ((count - 25569) * DAY, ""), (count, "Z"), (count / 1000, "Z"):
+    unix = [(count / 1000**n, "Z") for n in range(4)]
+    for seconds, zone in [((count - 25569) * DAY, ""), *unix]:
         if 3e8 < seconds < 3e9:  # 1979 to 2065
             moment = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=round(seconds))
             return f"{moment}{zone}"

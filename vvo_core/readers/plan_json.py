@@ -121,7 +121,7 @@ def from_document(document: Document) -> Plan:
             for own in document["own_devices"]
         ),
     )
-    _ = plan.feeder  # refuses a configuration with a loop or an island
+    problem.feeder.replace(lines=lines.assign(closed=plan.closed))  # refuses a loop or an island
     return plan
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from vvo_core.errors import InputError, refuse
 from vvo_core.plan import Plan
+from vvo_core.readers.cells import OPEN_OR_CLOSED
 from vvo_core.readers.plan_json import Document, check_format, checksum, from_document, to_document
 from vvo_core.readers.tables import Table, read_table, write_csv
 from vvo_core.readers.text import read_text
@@ -61,7 +62,7 @@ def read_plan(path: str | Path) -> Plan:
     edited comes back with a warning and the status "unknown", because its proof no longer holds.
     """
     path = Path(path)
-    if path.name in (SCHEDULE, SWITCHES, SUMMARY, VIOLATIONS):
+    if path.name.lower() in (SCHEDULE, SWITCHES, SUMMARY, VIOLATIONS):
         path = path.parent
     folder = path.is_dir()
     file = path / PLAN if folder else path
@@ -203,7 +204,7 @@ def _read_switches(table: Table, document: Document) -> None:
     numbers = _switched(document)
     rows = _rows(table, "line", numbers)
     faults: list[str] = []
-    closed = table.flags("closed", faults)
+    closed = table.flags("closed", faults, OPEN_OR_CLOSED)
     refuse(faults, table.where)
     empty = [row for row in rows if closed[row] is None]
     refuse(

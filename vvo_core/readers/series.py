@@ -18,7 +18,7 @@ from vvo_core.readers.sheets import MAX_CELLS, read_sheet
 from vvo_core.readers.stamps import HOUR, MINUTE, ORDERS, Seconds
 from vvo_core.readers.tables import Table
 from vvo_core.readers.timeline import read_timeline
-from vvo_core.readers.units import FACTORS, OTHER, check_unit, unit_in_titles
+from vvo_core.readers.units import FACTORS, OTHER, check_unit, hints_at_unit, unit_in_titles
 
 
 def read_series(
@@ -51,6 +51,7 @@ def read_series(
     decimal: "." or ",".
     encoding: such as "cp1250", for a file that is not Unicode.
     """
+    date_order, stamps = (v.lower() if isinstance(v, str) else v for v in (date_order, stamps))
     for option, value, allowed in (
         ("date_order", date_order, tuple(ORDERS)),
         ("stamps", stamps, ("start", "end")),
@@ -77,8 +78,9 @@ def read_series(
     table = replace(table, header=header, names=frozenset(spelt.values()))
     time = read_timeline(table, time_column, date_order, stamps, account)
     sources = find_sources(table, time, wanted, account)
-    fallback = unit_in_titles(titles) or default_unit
-    sources = _named(_with_units(sources, unit, fallback, wanted is None, table, account), table)
+    in_titles = unit_in_titles(titles)
+    sources = _with_units(sources, unit, in_titles, default_unit, wanted is None, table, account)
+    sources = _named(sources, table)
 
     faults: list[str] = []
     numbers = {i: table.numbers(i, faults) for i in dict.fromkeys(s.column for s in sources)}
@@ -113,7 +115,8 @@ def read_series(
 def _with_units(
     sources: list[Source],
     given: str | None,
-    fallback: str | None,
+    in_titles: str | None,
+    default: str | None,
     may_skip: bool,
     table: Table,
     account: list[str],
@@ -129,7 +132,12 @@ def _with_units(
             f"{table.where}: the file gives {names(clash[:1])} in {clash[0].unit}, but `unit` says "
             f"{given}. Remove `unit` or, if the file is wrong, correct its header."
         )
-    sources = [replace(source, unit=source.unit or given or fallback) for source in sources]
+    # Beside a header such as 'Turbine (2 MW)', the default would be a guess.
+    in_doubt = {s.column for s in sources if hints_at_unit(table.clue(s.column))}
+    sources = [
+        replace(s, unit=s.unit or given or in_titles or (None if s.column in in_doubt else default))
+        for s in sources
+    ]
     kept = [source for source in sources if source.unit in FACTORS]
     unknown = [source for source in sources if source.unit is None]
     other = [source for source in sources if source.unit == OTHER]

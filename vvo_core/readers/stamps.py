@@ -38,6 +38,12 @@ _STAMP = re.compile(
     rf"(?:(?:[ T_:,]+|-| - | at |(?<=\d{{8}}))(?P<clock>{_CLOCK}|(?:\d\d){{1,3}}){_ZONE})?",
     re.IGNORECASE,
 )
+# Rarer forms, each with the usual order of its parts.
+_REARRANGED = [
+    (re.compile(r"(.+?) ?(?:\[[\w/+-]+\]|\([\w ]+ Time\))"), r"\1"),
+    (re.compile(rf"({_CLOCK}),? (.+)", re.IGNORECASE), r"\2 \1"),
+    (re.compile(r"(.+) (\d\d:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})"), r"\1 \3 \2"),
+]
 _TIME_OF_DAY = re.compile(rf"(?P<clock>{_CLOCK}){_ZONE}", re.IGNORECASE)
 _RANGE = re.compile(r" (?:[-\u2013]|to|bis) |\u2013|/(?=\d{4}-)")
 _SHORT_RANGE = re.compile(r"(\d\d?:\d\d) ?[-\u2013] ?(\d\d?:\d\d)")
@@ -107,7 +113,11 @@ def parse_stamps(texts: Sequence[str], date_order: str | None, where: str) -> St
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return _STAMP.fullmatch(" ".join(cell.split()))
+    cell = " ".join(cell.split())
+    if (found := _STAMP.fullmatch(cell)) or ":" not in cell or len(cell) > 100:
+        return found
+    forms = (odd.expand(usual) for form, usual in _REARRANGED if (odd := form.fullmatch(cell)))
+    return _STAMP.fullmatch(next(forms, ""))
 
 
 def _seconds(clock: str) -> int | None:

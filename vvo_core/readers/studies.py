@@ -1,7 +1,9 @@
 """`read_study`: a study from its TOML file and the files that it names."""
 
+import math
 import os
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -132,9 +134,13 @@ class _Reader:
         if "borrow_days" in keys and not keys.get("borrow"):
             raise InputError("borrow_days goes only with borrow = true. Remove it.")
         if _has_file(keys):
-            return self._readings(keys, self.feeder.labels if self.feeder else ()).rename(
-                columns=self._bus_of
-            )
+            table = self._readings(keys, self.feeder.labels if self.feeder else ())
+            if self.feeder:
+                nominal_kw, total_kw = self.feeder.buses.p_kw.sum(), table.abs().sum(axis=1)
+                _warn_of_scale(
+                    keys["file"], total_kw, nominal_kw, "nominal load", math.inf, "Check `unit`"
+                )
+            return table.rename(columns=self._bus_of)
         if keys["borrow"] and self.feeder:
             return borrow.borrowed_loads(self.feeder, keys.get("borrow_days", 366))
         return None
@@ -169,6 +175,9 @@ class _Reader:
             if "shift_years" in keys:
                 power_kw = reshape.shift_years(power_kw, keys["shift_years"])
             plant = plant.replace(power_kw=power_kw)
+        if "file" in keys:
+            remedy = "Check `unit`, or set `source_rated_kw` for the readings of another plant"
+            _warn_of_scale(keys["file"], power_kw, rated_kw, "rating", 2, remedy)
         return plant
 
 
@@ -183,6 +192,18 @@ def _has_file(keys: dict[str, Any]) -> bool:
     if idle := [key for key in [*SERIES_OPTIONS, "source_rated_kw"] if key in keys]:
         raise InputError(f"there is no file for {listed(idle)} to apply to. Give one.")
     return False
+
+
+def _warn_of_scale(
+    file: str, kw: pd.Series, size_kw: float, size: str, most: float, remedy: str
+) -> None:
+    """Warn of readings that never reach 1 % of a size, or often pass `most` times that size."""
+    if size_kw > 0 and (0 < kw.max() < 0.01 * size_kw or kw.quantile(0.9) > most * size_kw):
+        warnings.warn(
+            f"{file}: its highest hour is {kw.max():,.6g} kW, against a {size} of {size_kw:,.6g} "
+            f"kW. {remedy}.",
+            stacklevel=2,
+        )
 
 
 def _check_load(study: Study) -> None:

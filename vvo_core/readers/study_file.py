@@ -200,7 +200,9 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         rows = text.split("\n")
         number = re.search(r"at line (\d+)", str(error))
         row = rows[min(int(number[1]), len(rows)) - 1].strip() if number else ""
-        if "\\" in row:
+        if "\u00a0" in row:
+            hint = "Type its spaces again: one is a no-break space, as copied from a web page."
+        elif "\\" in row:
             hint = "Write / in a path, not \\."
         elif re.search(r"= *\d+,\d", row):
             hint = "Write a decimal point, not a comma."

@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -46,6 +46,11 @@ class Table:
                 return folded.index(name)
         return None
 
+    def rows(self, kept: slice) -> "Table":
+        """The table with just these rows."""
+        columns = [column[kept] for column in self.columns]
+        return replace(self, columns=columns, row_numbers=self.row_numbers[kept])
+
     def clue(self, column: int) -> str:
         """The header, to search for a unit or a meaning; '' if it is only a name."""
         return "" if self.header[column] in self.names else self.header[column]
@@ -82,10 +87,12 @@ class Table:
         self.report(column, problems, faults)
         return np.array([values[cell] for cell in texts], dtype=float)
 
-    def flags(self, column: int | str, faults: list[str]) -> list[bool | None]:
-        """The column as yes or no, with None for a missing value and for each fault."""
+    def flags(
+        self, column: int | str, faults: list[str], words: Mapping[str, bool] | None = None
+    ) -> list[bool | None]:
+        """The column as yes or no, or as these `words`; None for a missing value or a fault."""
         texts = self.text(column)
-        values = {cell: cells.yes_no(cell) for cell in set(texts)}
+        values = {c: (words or {}).get(c.lower(), cells.yes_no(c)) for c in set(texts)}
         wrong = [cell for cell in values if values[cell] is None and not cells.is_missing(cell)]
         self.report(column, dict.fromkeys(wrong, "is not 1, 0, yes or no"), faults)
         return [values[cell] for cell in texts]

@@ -22,12 +22,13 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NOT_UTF_8 = re.compile("[\udc80-\udcff]")  # how "surrogateescape" keeps such bytes
 # The code pages that spreadsheets write, the commonest first.
 _LATIN_PAGES = ["cp1252", "cp1250", "mac_roman", "cp850"]
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
 # What the wrong page leaves behind: a rare sign, or a sign or a capital inside a word.
 _GARBLED = re.compile(
-    r"[^\w\s\x00-\x7f°€£±×·\u2013\u2014\u2018\u2019“”]|[¹¼½¾ƒˆ]"
+    r"[^\w\s\x00-\x7f°€£±×·\u2013\u2014\u2018\u2019“”]|[¹¼½¾ƒˆ]|Ÿ[a-z]|(?<=[a-z]{2})³"
     r"|(?<=[A-Za-z])[\u2014³£](?=[a-z])|(?<=[a-z])[À-ÞŒŠŽŸ]"
 )
 
@@ -41,6 +42,7 @@ def read_bytes(path: str | Path, max_bytes: int = MAX_BYTES) -> bytes:
     """The content of a file; of the file inside, for a gzip or a zip that holds just one."""
     file = Path(path)
     try:
+        file = _in_any_case(file)
         if not file.is_file():
             what = "this is a folder, not a file" if file.is_dir() else "there is no such file"
             raise InputError(f"{path}: {what}. Check the name and the folder.")
@@ -57,6 +59,14 @@ def read_bytes(path: str | Path, max_bytes: int = MAX_BYTES) -> bytes:
     except ARCHIVE_ERRORS as error:
         raise InputError(f"{path}: cannot be unpacked ({error}). Save it again.") from error
     return data
+
+
+def _in_any_case(file: Path) -> Path:
+    """Windows and macOS ignore a name's case, and a study that was made there must work on Linux."""
+    if file.exists() or not file.parent.is_dir():
+        return file
+    fits = [other for other in file.parent.iterdir() if other.name.lower() == file.name.lower()]
+    return fits[0] if len(fits) == 1 else file
 
 
 def members(archive: zipfile.ZipFile) -> list[str]:
@@ -100,7 +110,8 @@ def decode(data: bytes, where: str, encoding: str | None = None) -> tuple[str, s
         raise InputError(
             f"{where}: is an old (.xls) or password-protected workbook. Save it as xlsx or CSV."
         )
-    encoding = unicode_encoding(data[:4096]) or encoding or _detect(data)
+    if not (encoding := unicode_encoding(data[:4096]) or encoding):
+        data, encoding = _detect(data)
     try:
         text = data.decode(encoding)
     except LookupError as error:
@@ -110,7 +121,10 @@ def decode(data: bytes, where: str, encoding: str | None = None) -> tuple[str, s
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # old programs end a file with these
     if "\x00" in text:
         raise InputError(f"{where}: is not a text file. Save it as CSV (UTF-8) or xlsx.")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```") and text.rstrip().endswith("\n```"):  # copied from a web page
+        text = text[text.index("\n") :].rstrip().removesuffix("```")
+    return text, encoding
 
 
 def unicode_encoding(head: bytes) -> str | None:
@@ -123,12 +137,18 @@ def unicode_encoding(head: bytes) -> str | None:
     return None
 
 
-def _detect(data: bytes) -> str:
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return _code_page(data)
-    return "utf-8"
+def _detect(data: bytes) -> tuple[bytes, str]:
+    """The data and its encoding. UTF-8 with a few letters typed in by an old editor is mended."""
+    text = data.decode("utf-8", "surrogateescape")
+    if text.isascii() or not (stray := _NOT_UTF_8.subn("", text)[1]):
+        return data, "utf-8"
+    sound = len(text) - len(text.encode("ascii", "ignore")) - stray
+    if sound < 4 * stray:  # a code page's letters may spell UTF-8 by chance, but not most of them
+        return data, _code_page(data)
+    mended = _NOT_UTF_8.sub(
+        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
+    return mended.encode(), "utf-8"
 
 
 def _code_page(data: bytes) -> str:

@@ -24,7 +24,12 @@ from vvo_core.readers.tables import Table
 
 _START = re.compile(r"(?:^|_)(?:start|begin|from|von|ab|anfang|d[eé]but|inicio|desde)")
 _END = re.compile(r"(?:^|_)(?:end|ending|ende|he|to|until|bis|fin|hasta)(?:_|$|time|date)")
-_HOURS = re.compile(r"(?:^|_)(?:hour|hr|he|hora|heure|stunde|ora)(?:_|$|ending)")
+_HOURS = re.compile(
+    r"(?:^|_)(?:hours?|hr|he|hora|heure|stunde|ora|uur|godzina|timme|tunti|saat|час)(?:_|$|ending)"
+)
+_COUNT = re.compile(
+    r"(?i)(?:he?|hour|sp|tp)? ?(\d{1,4})|(\d\d?)\s*[-\u2013]\s*\d\d?"
+)  # 7, HE07, 06-07
 _PERIODS = re.compile(r"(?:^|_)(?:period|periodo|interval|sp|time|uhrzeit|zeit)(?:_|$)")
 _CALENDAR = re.compile(
     r"year|month|day|week|weekday|day_of_\w+|hour|minute|second|quarter|time_?zone|tz|dst\w*"
@@ -181,7 +186,8 @@ def _lengths(clock: Seconds, ends: Sequence[str]) -> Seconds | None:
 def _find_counter(words: list[str], samples: list[list[str]], date: int) -> int | None:
     for pattern in (_HOURS, _PERIODS):
         for i, word in enumerate(words):
-            if i != date and pattern.search(word) and _mostly(list(map(is_number, samples[i]))):
+            counts = (is_number(cell) or bool(_COUNT.fullmatch(cell)) for cell in samples[i])
+            if i != date and pattern.search(word) and _mostly(list(counts)):
                 return i
     return None
 
@@ -193,10 +199,13 @@ def _count_periods(
     texts, name, faults = table.text(column), table.header[column], list[str]()
     if all(re.fullmatch(r"\d\d?\.[0-5]\d", text) for text in texts):
         return _times_of_day(table, column, texts), None
-    _report(table, column, texts, {t for t in texts if not re.fullmatch(r"\d{1,4}", t)},
-            "is not the number of an hour or a period", faults)  # fmt: skip
+    # A range of hours counts as its start, plus one: 00-01 is the first hour.
+    found = filter(None, map(_COUNT.fullmatch, set(texts)))
+    counts = {each[0]: int(each[1]) if each[1] else int(each[2]) + 1 for each in found}
+    unread = set(texts) - set(counts)
+    _report(table, column, texts, unread, "is not the number of an hour or a period", faults)
     refuse(faults, table.where)
-    count = np.array(list(map(int, texts)), dtype=np.int64)
+    count = np.array([counts[text] for text in texts], dtype=np.int64)
     top = int(count.max())
     if top >= 100 and (count % 100 < 60).all():  # 1330 is 13:30
         return _times_of_day(table, column, [f"{n // 100}:{n % 100:02}" for n in count]), None

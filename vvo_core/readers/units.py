@@ -15,6 +15,15 @@ _UNIT = r"(?:[kmg]|kilo|mega|giga)?(?:watts?(?:[ -]?hours?)?|w(?:[ ·.]?h)?)"
 _WORD = re.compile(rf"(?<![^\W\d_])({_UNIT})(?![^\W_])", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _PER_INTERVAL = re.compile(r"(?<=wh) ?/ ?(?:hh|\d+ ?min)\b", re.IGNORECASE)
+_MULTIPLE = re.compile(r"(?<![^\W_])[x×*] ?10|10 ?\^|万|thousand|million", re.IGNORECASE)
+# Other ways to write the same units, and what each stands for.
+_RESPELT = [
+    (re.compile(r"(?<=[a-z])(?=(?:kW|K[Ww]|M[Ww]|G[Ww])h?$)"), " "),
+    (re.compile(r"(?<=[kKMG]W)(?:el?|[ad]c|avg?|med)(?![^\W_])"), ""),
+    (re.compile(r"(?<=[Ww])h ?/ ?h(?:r|our)?\b"), ""),
+    (re.compile(r"(?<=Вт)[ ·⋅*.]?ч\b"), "h"),
+    *[(re.compile(rf"\b{a}Вт"), f"{b}W") for a, b in (("к", "k"), ("М", "M"), ("", ""))],
+]
 _NEVER_POWER = re.compile(
     r"[%°€$£]|(?<![a-z])(?:[km]?varh?|[km]vah?|m/s|km/h|hz|rpm|eur|usd|gbp|therms?)(?![a-z])"
     r"|/ ?[kmg]?wh?\b|wh? ?/ ?[a-z]|per[ _][kmg]wh?",
@@ -53,7 +62,11 @@ def is_unit(cell: str) -> bool:
 def unit_in(header: str) -> str | None:
     """The unit that a header states: one of FACTORS, OTHER, or None if it states none."""
     header = unicodedata.normalize("NFKC", header)
-    header = _PER_INTERVAL.sub("", re.sub(r"(?<=[a-z])(?=(?:kW|KW|MW|GW)h?$)", " ", header))
+    header = _PER_INTERVAL.sub("", header)
+    for pattern, plain in _RESPELT:
+        header = pattern.sub(plain, header)
+    if _MULTIPLE.search(header) and hints_at_unit(header):
+        return OTHER
     for inside in reversed(_BRACKETS.findall(header)):  # brackets outrank the words round them
         if unit := parse_unit(inside.removeprefix("in ")):
             return unit
@@ -71,6 +84,11 @@ def unit_in(header: str) -> str | None:
         if not (letter or numbered or rating):
             found.add(parse_unit(word[1]))
     return found.pop() if len(found) == 1 else OTHER if found else None
+
+
+def hints_at_unit(header: str) -> bool:
+    """Whether a header has a unit's letters, if only in a name such as '2 MW turbine'."""
+    return bool(re.search(r"[kKMG]W|(?<![a-z])[kmg]wh?(?![a-z])", header))
 
 
 def unit_in_titles(titles: list[str]) -> str | None:
