@@ -42,11 +42,11 @@ def draw_three(w5: Any, pi5: Any, w3: Any, pi3: Any) -> Figure:
     return fig
 
 
-def draw_rounds(rounds: Sequence[tuple[Any, Any, float]]) -> Figure:
+def draw_rounds(rounds: Sequence[tuple[Any, Any]]) -> Figure:
     """Each round's margins in the daytime, with the watched hours shaded."""
     fig, axes = show.figure(1, len(rounds), height=2.7, sharey=True, squeeze=False)
     hours = np.arange(24)
-    for k, (ax, (watched, margins, _)) in enumerate(zip(axes[0], rounds)):
+    for k, (ax, (watched, margins)) in enumerate(zip(axes[0], rounds)):
         fails = margins <= -1e-6
         seen = hours[watched]
         ax.bar(seen, 20, 1, -10, color=COLOURS["tap_changers"], alpha=0.25, label="watched")
