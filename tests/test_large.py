@@ -91,7 +91,7 @@ def test_the_search_meets_every_configuration_once(reference_day, open_day):
 
 def test_a_switch_on_every_line_is_proved_optimal(open_day):
     plan = vvo.solve(open_day, time_limit_s=None)
-    # benchmarks/enumerate_33_bus.py gets this from all 50,751 configurations.
+    # benchmarks/enumeration.py gets this from all 50,751 configurations.
     assert plan.status == "optimal" and plan.expected_loss_kw == pytest.approx(17.6669, abs=1e-4)
 
 

@@ -9,11 +9,8 @@ import numpy as np
 
 def is_number(value: Any) -> bool:
     """Whether a value is a finite number, and not a yes or no."""
-    if isinstance(value, bool | np.bool_) or not isinstance(
-        value, int | float | np.integer | np.floating
-    ):
-        return False
-    return bool(abs(value) < 1e300)  # false for NaN too
+    plain = value.item() if isinstance(value, np.generic) else value
+    return isinstance(plain, int | float) and not isinstance(plain, bool) and abs(plain) < 1e300
 
 
 def number_faults(

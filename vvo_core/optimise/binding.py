@@ -4,6 +4,7 @@ It works in kW, and in thousandths of a p.u. for squared voltage and for the exc
 so that SCIP's absolute tolerances are far inside those of `check`.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..frozen import Array
 from .configured import Configured
 from .modules import square_root
 from .per_unit import Schedule
-from .scip import Program
+from .scip import SMALL, Program
 
 MILLI = 1000.0
 
@@ -26,7 +27,7 @@ class Binding:
 
     def __init__(self, net: Configured, options: Array, hours: Array, with_loss: bool) -> None:
         self.net, self.d, self.with_loss = net, net.d, with_loss
-        self.program = Program()
+        self.program = Program(SMALL)
         self.to_w = 1000 * net.loss.to_kw
         self._extra: list[Any] = []
         self.s = self._storage()
@@ -104,8 +105,11 @@ class Binding:
     def _limit_operations(self, positions: list[list[Any]], most: float) -> None:
         """A device's position in each hour is a sum of parts. Limit their total movement."""
         moves = []
-        for before, after in zip(positions, positions[1:], strict=False):
+        for before, after in pairwise(positions):
             for old, new in zip(before, after, strict=True):
+                if isinstance(old, float) and isinstance(new, float):
+                    moves.append(abs(new - old))
+                    continue
                 moves.append(move := self.program.variable(0))
                 self.program.at_least(move - (new - old))
                 self.program.at_least(move + (new - old))
@@ -115,10 +119,10 @@ class Binding:
         """Limit the movement between the hours that have whole taps. The others add no less."""
         for z, zone in enumerate(self.net.zones):
             if np.isfinite(most := self.d.tap_operations[zone.changer]):
-                self._limit_operations([[tap] for _, tap in sorted(self.tap[z].items())], most)
+                self._limit_operations([parts for _, parts in sorted(self.tap[z].items())], most)
 
-    def watch(self, h: int, whole_taps: bool, excess: Any = 0.0) -> None:
-        """Add hour h's limits, each of which may be broken by `excess`."""
+    def watch(self, h: int, whole_taps: bool, excess: Any, most_excess: float) -> None:
+        """Add hour h's limits. Each may be broken by `excess`, which is at most `most_excess`."""
         d, net, program = self.d, self.net, self.program
         x = [*self.s[h], *self.c[h]]
         low = np.concatenate([MILLI * d.s_min[h], self.c_low[h]])
@@ -143,10 +147,19 @@ class Binding:
         for z, zone in enumerate(net.zones):
             seen = [neutral(zone.point, end) + boost[zone.above][end] for end in (0, 1)]
             seen_span = span[zone.above] + [least[zone.point], most[zone.point]]
-            added = self._tap(z, h, seen, seen_span) if whole_taps else self._any_gain(z, seen)
+            # Leave out the taps that break a limit in this zone whatever else is done.
+            corners = (zone.gains[:, None, None] - 1) * seen_span
+            down, up = span[zone.above][:, None] + [corners.min(axis=1), corners.max(axis=1)]
+            sag = MILLI * d.V_min**2 - most[net.members[z], 0].min() - up[:, 0]
+            swell = least[net.members[z], 1].max() + down[:, 1] - MILLI * d.V_max**2
+            needs = np.maximum(sag / d.V_min, swell / d.V_max) / 2
+            kept = needs <= max(most_excess + 1e-3, needs.min())
+            span[z] = np.array([down[kept].min(axis=0), up[kept].max(axis=0)])
+            if whole_taps:
+                added = self._tap(z, h, kept, seen, seen_span)
+            else:
+                added = self._any_gain(zone.gains[kept], seen)
             boost[z] = [a + b for a, b in zip(added, boost[zone.above], strict=True)]
-            corners = (zone.gains[[0, -1], None, None] - 1) * seen_span
-            span[z] = span[zone.above] + [corners.min(axis=(0, 1)), corners.max(axis=(0, 1))]
 
         # A bus that is always above its neighbour needs no lower limit, and the other way round.
         parent = net.tree.parent
@@ -179,21 +192,24 @@ class Binding:
             ]
             program.cone(sides, 10 + 10 / MILLI * excess)
 
-    def _any_gain(self, z: int, seen: list[Any]) -> list[Any]:
+    def _any_gain(self, gains: Array, seen: list[Any]) -> list[Any]:
         """What a changer could add at each end if its gain were free within its range."""
-        gains = self.net.zones[z].gains
         added = [self.program.variable(), self.program.variable()]
         for part, of in ((added[0], seen[0]), (added[1] - added[0], seen[1] - seen[0])):
             self.program.at_least(part - float(gains.min() - 1) * of)
             self.program.at_least(float(gains.max() - 1) * of - part)
         return added
 
-    def _tap(self, z: int, h: int, seen: list[Any], span: Array) -> list[Any]:
-        """What a changer adds at each end, exactly, by the paper's binary expansion."""
+    def _tap(self, z: int, h: int, kept: Array, seen: list[Any], span: Array) -> list[Any]:
+        """What a changer adds at each end, exactly, by a binary expansion like the paper's."""
         program, zone = self.program, self.net.zones[z]
-        kappa = [program.variable(0, 1, whole=True) for _ in zone.taps]
-        program.equal(program.total(kappa), 1)
-        self.tap[z][h] = program.dot(zone.taps, kappa)
+        taps = zone.taps[kept]
+        # The binaries say "at least this tap": a branch on one then splits the range in two.
+        reached = [1.0, *(program.variable(0, 1, whole=True) for _ in taps[1:]), 0.0]
+        kappa = [this - higher for this, higher in pairwise(reached)]
+        for chosen in kappa:
+            program.at_least(chosen)
+        self.tap[z][h] = [reached[k] for k in np.searchsorted(taps, zone.taps[1:])]
         added = []
         for voltage, (least, most) in zip(seen, span.T.tolist(), strict=True):
             share = [program.variable(0) for _ in kappa]  # kappa × (voltage - least)
@@ -201,7 +217,7 @@ class Binding:
                 program.at_least((most - least) * chosen - part)
             program.equal(program.total(share) - voltage, -least)
             product = [least * chosen + part for part, chosen in zip(share, kappa, strict=True)]
-            added.append(program.named(program.dot(zone.gains - 1, product)))
+            added.append(program.named(program.dot(zone.gains[kept] - 1, product)))
         return added
 
     def schedule(self) -> Schedule:
@@ -211,6 +227,9 @@ class Binding:
         for z, zone in enumerate(self.net.zones):
             if hours := sorted(self.tap[z]):
                 latest = (np.searchsorted(hours, np.arange(d.H), side="right") - 1).clip(0)
-                tap[:, zone.changer] = values([self.tap[z][h] for h in hours]).round()[latest]
+                tap[:, zone.changer] = (
+                    zone.taps[0]
+                    + values([self.tap[z][h] for h in hours]).round().sum(axis=1)[latest]
+                )
         s = (values(self.s) / MILLI).clip(d.s_min, d.s_max)
         return Schedule(self.net.tree.closed, values(self.c).round().astype(int), s, tap)

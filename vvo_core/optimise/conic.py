@@ -32,6 +32,9 @@ def minimise(
         return _with_other(problem, clock, solver.upper(), options)
     if clock.expired:
         return Outcome(False, -math.inf)
+    if not problem.variables():  # nothing to decide, and cvxpy would build no matrices
+        kept = all(constraint.value() for constraint in problem.constraints)
+        return Outcome(kept, float(problem.objective.value) if kept else math.inf)
     try:
         with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
             data, chain, inverse = problem.get_problem_data(cp.SCIP, canon_backend="SCIPY")

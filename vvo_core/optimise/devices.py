@@ -86,15 +86,33 @@ def check_devices(problem: DayAhead, devices: Sequence[Device]) -> None:
     refuse(faults)
 
 
+def _known(x: Any) -> bool:
+    """Whether every number in an array or an expression is real and given."""
+    from scipy import sparse
+
+    if hasattr(x, "variables"):
+        return x.is_real() and all(_known(leaf.value) for leaf in x.constants() + x.parameters())
+    values = np.asarray(x.data if sparse.issparse(x) else x)
+    return values.dtype.kind in "biuf" and not np.isnan(values).any()
+
+
 def _faults(device: Device, hours: int) -> Iterator[str]:
     import cvxpy as cp
 
     yield from number_faults("rating_kva", device.rating_kva, above=True)
+    if not isinstance(device.constraints, list | tuple):  # a generator could be read only once
+        yield "constraints must be a list, as in constraints=[q <= 100]."
+        return
+    if not isinstance(device.results, Mapping):
+        yield 'results must be a dict, as in results={"energy_kwh": energy}.'
+        return
     if {"p_kw", "q_kvar"} & set(device.results):
         yield "p_kw and q_kvar are always in the results. Give the others different names."
     for name, x in _hourly(device).items():
         if isinstance(x, list | tuple):
             yield f"{name} is a list. Give a numpy array or a cvxpy expression (see cp.hstack)."
+        elif not _known(x):
+            yield f"{name} must be real numbers with none missing, or a cvxpy expression of such."
         elif (shape := getattr(x, "shape", ())) not in ((), (hours,)):
             yield f"{name} has shape {shape}. Give one value for each of the {hours} hours."
         elif name not in device.results and isinstance(x, cp.Expression) and not x.is_affine():
@@ -102,5 +120,7 @@ def _faults(device: Device, hours: int) -> Iterator[str]:
     for number, constraint in enumerate(device.constraints, start=1):
         if not isinstance(constraint, cp.Constraint):
             yield f"constraint {number} is not a cvxpy constraint. Does it hold a variable?"
+        elif not all(map(_known, constraint.args)):
+            yield f"constraint {number} holds a missing number, or a parameter with no value."
         elif not constraint.is_dcp():
             yield f"constraint {number} is not convex by cvxpy's rules: {constraint}."

@@ -119,7 +119,7 @@ def _by_hours(
             excess = [program.variable(0, MILLI * cutoff) if seen else 0.0 for seen in watched]
         for h in np.flatnonzero(watched).tolist():
             if not clock.expired:
-                model.watch(h, whole[h], excess[h])
+                model.watch(h, whole[h], excess[h], 0.0 if aim == "loss" else MILLI * cutoff)
         model.limit_tap_operations()
 
         if aim == "loss":
