@@ -128,6 +128,23 @@ def test_limits_that_cannot_be_met(page):
     expect(rings).to_have_count(1 + list(plan.violations.hour).count(11))  # one is in the key
 
 
+def test_risk_wear_and_sunshine(page):
+    page.locator(".vvo-tabs").get_by_role("tab", name="Limits").click()
+    type_into(page, "risk", 0.1)
+    page.locator(".vvo-set-capacitor_operations .noUi-handle").press("Home")
+    page.locator(".vvo-tabs").get_by_role("tab", name="Devices").click()
+    page.locator(".vvo-device select").select_option("Solar 1")
+    type_into(page, "solar_1_kw", 450)
+    study = vvo.reference_study()
+    changed = study.replace(
+        limits=study.limits.replace(risk=0.1),
+        capacitors=[bank.replace(max_operations=0) for bank in study.capacitors],
+        solar=vvo.borrow_profiles(study.feeder, solar={33: 450}).solar,
+    )
+    expect_plan(page, changed)
+    expect(page.locator(".vvo-profile")).to_contain_text("likely wind")
+
+
 def test_moving_a_device_and_exporting(page, lab):
     page.locator(".vvo-tabs").get_by_role("tab", name="Devices").click()
     page.locator(".vvo-device select").select_option("Capacitor 2")
@@ -156,6 +173,21 @@ vvo.explore(vvo.Study(feeder, capacitors=[vvo.Capacitor("$a$", 100, 2)]))
     assert set(names) <= set(lab.page.locator(".vvo-feeder text").all_text_contents())
     assert not lab.page.locator(".vvo-grid img, .vvo-grid mjx-container").count()
     assert lab.page.evaluate("window.ran") is None
+
+
+def test_a_feeder_with_many_laterals_fits_until_it_is_enlarged(lab):
+    code = """
+import vvo_core as vvo
+lines = dict(from_bus=[n - 1 if n % 4 else 0 for n in range(1, 60)], to_bus=range(1, 60))
+buses = dict(bus=range(60), p_kw=10, q_kvar=5)
+vvo.explore(vvo.Study(vvo.Feeder(buses, lines | dict(r_ohm=1, x_ohm=1), 10, 0)))
+"""
+    lab.run("tall.ipynb", [code])
+    expect(lab.page.locator(".vvo-ranking h4")).to_contain_text("All 16")
+    room = lab.page.locator(".jp-NotebookPanel-notebook").bounding_box()["height"]
+    assert lab.page.locator(".vvo-grid").bounding_box()["height"] <= room
+    lab.page.get_by_role("button", name="Enlarge").click()
+    lab.page.wait_for_function(f"document.querySelector('.vvo-grid').offsetHeight > {room}")
 
 
 def test_a_slider_shows_errors_and_leaves_a_still_when_reopened(lab):
@@ -192,8 +224,13 @@ def cells_to_first_slider(path):
 
 @pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 def test_a_lessons_slider_moves(lab, path):
-    lab.run(path.name, cells_to_first_slider(path))
+    # As one cell, so that no earlier figure is drawn, and in one kernel for all the lessons.
+    # nbval runs each whole lesson in a kernel of its own.
+    if lab.showing != "lessons.ipynb":
+        lab.run("lessons.ipynb", ["import course"])
+    lab.rerun("\n".join(cells_to_first_slider(path)))
     slider = lab.page.locator(".vvo-slider")
+    expect(slider.locator("img")).to_have_attribute("src", re.compile("^blob:"))
     before = slider.locator("img").get_attribute("src")
     browser.move_a_control(slider)
     expect(slider.locator("img")).not_to_have_attribute("src", before)

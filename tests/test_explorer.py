@@ -3,12 +3,14 @@
 import html
 import re
 import threading
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import vvo_core as vvo
+import vvo_core.display as show
 from course import four_bus
 from vvo_core.display.explorer import results
 from vvo_core.display.explorer.settings import Bench
@@ -75,6 +77,30 @@ def test_the_numbers_shown_are_the_librarys(study):
     for row in ranking.itertuples():
         direct = vvo.solve(study.day_ahead(DAY, row.use))
         assert row.expected_loss_kw == pytest.approx(direct.expected_loss_kw)
+
+
+def test_the_papers_figures_stand_only_beside_its_own_set_up(study):
+    def beside(explorer):
+        _ = explorer.plan
+        return "Paper" in text(explorer.dashboard.results)
+
+    explorer = vvo.explore(day="2016-11-02")
+    assert beside(explorer)
+    assert not beside(explorer.set(load=1.05))
+    settled(explorer)
+    assert not beside(other := vvo.explore(study.replace(storage=[], capacitors=[])))
+    settled(other)
+
+
+def test_long_names_leave_room_for_the_still():
+    names = [f"Königstraße Umspannwerk Nord, feeder {n}" for n in range(6)]
+    lines = {"from_bus": names[:-1], "to_bus": names[1:], "r_ohm": 1, "x_ohm": 1}
+    feeder = vvo.Feeder({"bus": names, "p_kw": 100, "q_kvar": 50}, lines, 10, names[0])
+    study = vvo.Study(feeder, capacitors=[vvo.Capacitor(names[3], 50, 2)])
+    fig = show.plan(vvo.explore(study).plan)
+    with warnings.catch_warnings(action="error"):
+        show.png(fig)
+    assert all(ax.get_position().height > 0.1 for ax in fig.axes)
 
 
 def test_each_setting_reaches_the_problem(study):

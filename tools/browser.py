@@ -86,6 +86,15 @@ class Lab:
         notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
         nbformat.write(notebook, self.folder / name)
         self.open(name)
+        self._run_all()
+
+    def rerun(self, code: str) -> None:
+        """Run other code in the open notebook's only cell, with its kernel's names forgotten."""
+        source = json.dumps(f"get_ipython().reset(new_session=False)\n{code}")
+        self._notebook(f"panel.content.widgets[0].model.sharedModel.setSource({source})")
+        self._run_all()
+
+    def _run_all(self) -> None:
         self.command("notebook:run-all-cells")
         errors = self.page.locator('[data-mime-type="application/vnd.jupyter.stderr"]')
         if errors.count():
@@ -93,11 +102,13 @@ class Lab:
 
 
 def move_a_control(slider: Any) -> None:
-    """Move a lesson's slider some steps, or else change its first other control."""
+    """Move a lesson's slider to its further end, or else change its first other control."""
     slider.locator(".vvo-control").first.wait_for()
     if (handle := slider.locator(".noUi-handle").first).count():
-        at_the_end = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
-        handle.press("PageDown" if at_the_end else "PageUp")
+        low, now, high = (
+            float(handle.get_attribute(f"aria-value{name}")) for name in ("min", "now", "max")
+        )
+        handle.press("Home" if now - low > high - now else "End")
     elif (menu := slider.locator("select").first).count():
         menu.select_option(index=int(menu.evaluate("menu => menu.selectedIndex") == 0))
     else:

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from ..equipment import Limits
 from ..plan import Plan
 from .diagram import Subject, by_bus, draw, feeder_of, limits_of
-from .plans import PlanView, Track, checked_hour, runs, tracks
-from .style import COLOURS, CYCLE, FAINT, GREY, figure
+from .plans import PlanView, Track, band_name, checked_hour, runs, tracks
+from .style import COLOURS, CYCLE, FAINT, GREY, figure, short
 
 DASHES = ("-", "--", ":", "-.")
 
@@ -49,13 +49,15 @@ def profile(
         volts = by_bus(grid, values)[order]
         size = 3.5 if len(order) < 100 else 1.5
         ax.plot(x, volts, "o-", color=COLOURS.get(colour, colour), markersize=size, label=label)
+    limits = limits or limits_of(subject)
     if band is not None:
         low, high = (by_bus(grid, edge)[order] for edge in band)
-        ax.fill_between(x, low, high, color=COLOURS["wind"], alpha=0.3, lw=0, label="any wind")
-    if limits := limits or limits_of(subject):
+        shade = {"color": COLOURS["wind"], "alpha": 0.3, "lw": 0}
+        ax.fill_between(x, low, high, label=band_name(limits), **shade)
+    if limits:
         limit_lines(ax, limits)
 
-    names = [str(grid.labels[n]) for n in order[order >= 0]]
+    names = [short(grid.labels[n], 14) for n in order[order >= 0]]
     longest = max(map(len, names))
     across = ax.bbox.width / ax.figure.dpi
     every = int(np.ceil(len(names) * (0.2 if longest > 4 else 0.09 * (longest + 2)) / across))
@@ -92,7 +94,7 @@ def schedule(plan: Plan, hour: int | None = None, *, ax: Any = None) -> Figure:
         panel.stairs(peak.astype(float), edges, fill=True, **shade)
         for n, track in enumerate(group):
             style = {"color": COLOURS[track.kind], "linestyle": DASHES[n % 4], "linewidth": 1.8}
-            panel.stairs(track.values, edges, baseline=None, label=track.place, **style)
+            panel.stairs(track.values, edges, baseline=None, label=short(track.place, 26), **style)
         if hour is not None:
             at = hours.get_loc(checked_hour(plan, hour)) + 0.5
             panel.axvline(at, color=COLOURS["highlight"], linewidth=1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..equipment import Limits
 from ..errors import InputError
 from ..evaluation.expected import expected_flow, voltage_band
 from ..feeder import Feeder
@@ -64,6 +65,11 @@ def tracks(plan: Plan) -> list[Track]:
         most = abs(kw).max()
         found.append(Track("storage", f"bus {s.bus}", "Discharge,\nkW", "kW", kw, -most, most))
     return found
+
+
+def band_name(limits: Limits | None) -> str:
+    """What a key calls the band of voltages. A risk leaves the rarest winds out of it."""
+    return "likely wind" if limits and limits.risk else "any wind"
 
 
 def checked_hour(plan: Plan, hour: int) -> int:

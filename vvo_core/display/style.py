@@ -81,6 +81,11 @@ def figure(
     return fig, fig.subplots(rows, cols, **options)
 
 
+def short(text: object, most: int) -> str:
+    """A name cut to `most` characters, where a longer one would squeeze out the plot."""
+    return str(text) if len(str(text)) <= most else f"{str(text)[: most - 1]}…"
+
+
 def screen_width(fig: Figure) -> int:
     """How many pixels wide a figure is on the page."""
     return round(fig.get_figwidth() * SCREEN_DPI)

@@ -43,8 +43,8 @@ def _style() -> str:
 class Dashboard:
     """`widget` is the whole explorer, and `inputs` holds each setting's control by name."""
 
-    def __init__(self, session: Session, beside_paper: bool, export: Callable[[], Path]) -> None:
-        self.session, self.beside_paper = session, beside_paper
+    def __init__(self, session: Session, papers_study: bool, export: Callable[[], Path]) -> None:
+        self.session, self.papers_study = session, papers_study
         controls = session.bench.controls
         self.inputs = {name: _input(c, session.settings[name]) for name, c in controls.items()}
         groups: dict[str, list[Any]] = {}
@@ -60,7 +60,10 @@ class Dashboard:
         self.export.on_click(partial(self._export, export))
         self.notice = widgets.HTML().add_class("vvo-notice")
         toggles = [toggle.add_class("vvo-kind") for toggle in groups.pop("Equipment")]
-        bar = widgets.Box([*toggles, self.notice, self.pin, self.reset, self.export])
+        self.enlarge = widgets.ToggleButton(description="Enlarge", tooltip="A taller diagram")
+        self.enlarge.observe(self._redraw, "value")
+        buttons = [self.enlarge] if panels.is_tall(session.result) else []
+        bar = widgets.Box([*toggles, self.notice, *buttons, self.pin, self.reset, self.export])
 
         self.forecast = widgets.HTML().add_class("vvo-forecast")
         groups["Day"].append(self.forecast)
@@ -100,6 +103,11 @@ class Dashboard:
             finally:
                 self._following = False
 
+    def _redraw(self, _: object) -> None:
+        with self.session.lock:
+            self._shown = ()
+            self.refresh()
+
     def _reset(self, _: object) -> None:
         self.pin.value, self.notice.value = False, ""
         self.session.change(self.session.bench.start)
@@ -121,7 +129,7 @@ class Dashboard:
         try:
             if fresh:
                 self._shown = state
-                self.results.value = panels.results(session, self.beside_paper)
+                self.results.value = panels.results(session, self.papers_study, self.enlarge.value)
                 self.forecast.value = panels.forecast(session)
                 for kind in KINDS:
                     self.inputs[kind].disabled = not session.result.has(kind)

@@ -1,6 +1,7 @@
 """The explorer as a notebook sees it: it shows itself, and can be driven from code."""
 
 import dataclasses
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -80,8 +81,7 @@ class Explorer:
     def dashboard(self) -> Dashboard:
         """The widgets, made when first needed."""
         if self._dashboard is None:
-            feeder = self._session.bench.given.feeder
-            papers = len(feeder.labels) == 33 and feeder.pairs == reference_study().feeder.pairs
+            papers = _is_the_papers(self._session.bench.given)
             self._dashboard = Dashboard(self._session, papers, self.export)
         return self._dashboard
 
@@ -89,3 +89,13 @@ class Explorer:
         self._session.wait()
         still = charts.plan(self._session.result.plan, self._session.settings["hour"])
         show_live(lambda: self.dashboard.widget, png(still), screen_width(still), "<Explorer>")
+
+
+def _is_the_papers(study: Study) -> bool:
+    """Whether the lines, equipment and limits are those of the reference study."""
+    if len(study.feeder.labels) != 33 or not study.wind or study.solar:
+        return False
+    paper = reference_study()
+    parts = ("capacitors", "storage", "tap_changers", "limits", "wind.bus", "wind.rated_kw")
+    same = attrgetter(*parts)
+    return same(study) == same(paper) and study.feeder.lines.equals(paper.feeder.lines)

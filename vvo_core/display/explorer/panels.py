@@ -17,6 +17,7 @@ ROWS = {
     "spread_pu": ("Spread", ".3f"),
     "hours_outside_limits": ("Hours out", ".0f"),
 }
+SHAPE = 0.385  # the diagram's height over its width, when the explorer just fits a laptop
 
 
 def _panel(name: str, title: str, body: str) -> str:
@@ -24,21 +25,30 @@ def _panel(name: str, title: str, body: str) -> str:
     return f'<section class="vvo-panel vvo-{name}">{heading}{body}</section>'
 
 
-def results(session: Session, beside_paper: bool) -> str:
+def is_tall(result: Result) -> bool:
+    """Whether the diagram must be squeezed to fit, and so is worth enlarging."""
+    width, height = result.view.diagram(0).natural_size()
+    return height > 1.1 * SHAPE * width
+
+
+def results(session: Session, papers_study: bool, enlarged: bool) -> str:
     """Everything but the ranking, in one piece, so that it all changes together."""
     result, pinned, hour = session.result, session.pinned, session.settings["hour"]
     diagram = result.view.diagram(hour)
     width, height = diagram.natural_size()
-    feeder = diagram.scene(width, max(height, 0.385 * width)).svg(f"The feeder at {hour:02d}:00")
+    height = max(1.3 * height, 0.6 * width) if enlarged else SHAPE * width
+    feeder = diagram.scene(width, height).svg(f"The feeder at {hour:02d}:00")
+    # The paper's figures belong beside its own set-up only, on any day and with any kinds in use.
+    changed = {name for name, value in result.case.items() if value != session.bench.start[name]}
+    figures = table(result, pinned, papers_study and changed <= {"day", "wind_now"})
+    real = "The real day" if session.bench.has_readings else "Replayed"
     profile = plots.profile(result, hour, pinned).svg("Voltage profile")
     schedule = plots.schedule(result, hour).svg("Schedule")
     return "".join(
         [
             headline(session),
             _panel("feeder", "", feeder),
-            _panel(
-                "real", "The real day <i>exact AC flow</i>", table(result, pinned, beside_paper)
-            ),
+            _panel("real", f"{real} <i>exact AC flow</i>", figures),
             _panel("profile", f"Voltage at {hour:02d}:00 <i>p.u., as forecast</i>", profile),
             _panel("schedule", "Schedule", schedule),
         ]
@@ -73,10 +83,10 @@ def headline(session: Session) -> str:
         if plan.storage_loss_kw:
             words += f" Storage itself loses {plan.storage_loss_kw:.2f} kW."
         if not pinned and result.use:
-            broken = ", breaking a limit" if result.idle.status == "infeasible" else ""
+            broken = ", past a limit" if result.idle.status == "infeasible" else ""
             idle = result.idle.expected_loss_kw
-            words += f"<br>With no equipment: {idle:.2f} kW{broken}."
-            words += f" The plan saves {100 * (1 - loss / idle):.1f} %." if loss < idle else ""
+            words += f"<br>No equipment: {idle:.2f} kW{broken}."
+            words += f" Saved: {100 * (1 - loss / idle):.1f} %." if loss < idle else ""
             if plan.switching_actions:
                 words += f" Switching actions: {plan.switching_actions}."
     if pinned:
@@ -108,7 +118,7 @@ def table(result: Result, pinned: Result | None, beside_paper: bool) -> str:
     elif beside_paper:
         printed = paper_table().to_dict("index").get(name_of(result.use), {})
         columns["Paper"] = printed
-        said = "30 days of other data" if printed else "has no such combination"
+        said = "30 days of other data" if printed else "lacks this combination"
         notes.append(f"Paper: {said}.")
     rows = ["<tr><td></td>" + "".join(f"<th>{name}</th>" for name in columns) + "</tr>"]
     for figure, (label, form) in ROWS.items():
@@ -117,7 +127,7 @@ def table(result: Result, pinned: Result | None, beside_paper: bool) -> str:
             for name, values in columns.items()
         ]
         rows.append(f'<tr data-figure="{figure}"><th>{label}</th>{"".join(cells)}</tr>')
-    note = " ".join(["Hours out: past a limit.", *notes])
+    note = " ".join(["V in p.u. Out: past a limit.", *notes])
     return f"<table>{''.join(rows)}</table><small>{as_text(note)}</small>"
 
 

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ...equipment import KINDS
+from ...evaluation.compare import COMBINATIONS
 from ...frozen import Array
-from ..plans import Track, runs
+from ..plans import Track, band_name, runs
 from ..scene import Label, Scene, Shape
-from ..style import COLOURS, FAINT, GREY, INK, KIND_NAMES
+from ..style import COLOURS, FAINT, GREY, INK, KIND_NAMES, short
 from .results import Rank, Result, Use
 
 HEIGHT = 208  # all three stand side by side, and share their scale
@@ -18,10 +19,6 @@ TEXT = 9.5
 
 def _box(x0: float, y0: float, x1: float, y1: float, fill: str, opacity: float = 1) -> Shape:
     return Shape([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], None, fill=fill, opacity=opacity)
-
-
-def _short(text: object, most: int) -> str:
-    return str(text) if len(str(text)) <= most else f"{str(text)[: most - 1]}…"
 
 
 def forecast(result: Result, hour: int) -> Scene:
@@ -75,7 +72,7 @@ def profile(result: Result, hour: int, pinned: Result | None) -> Scene:
     pieces = [piece[piece >= 0] for piece in np.split(order, np.flatnonzero(order < 0))]
     key = [(name, colour, 2) for name, colour, _ in curves]
     if band := view.band(hour):
-        key.append(("any wind", "#c4e4f7", 8))
+        key.append((band_name(limits), "#c4e4f7", 8))
         under, over = (np.c_[x, y(edge.to_numpy())] for edge in band)
         for piece in pieces:
             scene.add(Shape(np.r_[under[piece], over[piece][::-1]], key[-1][1], 2, key[-1][1]))
@@ -89,7 +86,7 @@ def profile(result: Result, hour: int, pinned: Result | None) -> Scene:
             else:
                 scene.add(Shape(points[piece[0]], None, fill=colour, radius=1.6))
 
-    names = [Label(x[n], bottom + 8, _short(feeder.labels[n], 11), TEXT, GREY) for n in buses]
+    names = [Label(x[n], bottom + 8, short(feeder.labels[n], 11), TEXT, GREY) for n in buses]
     wide = max(name.extent[0] for name in names) + 14
     for name in names[:: int(np.ceil(wide * len(names) / (right - left)))]:
         if name.x + name.extent[0] / 2 < scene.width + 3:
@@ -134,7 +131,7 @@ def _strip(
     high = track.high if track.kind == "capacitors" else high
     zero, *ys = np.interp([0, *track.values], (low, high + (high == low)), (bottom - 1, top + 15))
     scene.add(
-        Label(edges[0], top + 8, _short(f"{name}, {track.place}", 28), TEXT, GREY, "start"),
+        Label(edges[0], top + 8, short(f"{name}, {track.place}", 28), TEXT, GREY, "start"),
         Label(
             edges[-1], top + 8, track.setting(hour) if used else "off", TEXT, colour, "end", True
         ),
@@ -147,11 +144,16 @@ def _strip(
 
 
 def ranking(ranks: Sequence[Rank], chosen: Use) -> Scene:
-    """The combinations from best to worst: a dot for each kind in use, and the expected loss."""
+    """The combinations from best to worst: a dot for each kind in use, and the expected loss.
+
+    Those that are still to be solved come last, faded.
+    """
     scene = Scene(172, HEIGHT)
     most = max((r.expected_loss_kw for r in ranks if r.status != "unknown"), default=0) or 1
     tall = HEIGHT / 16
-    for n, rank in enumerate(ranks):
+    done = [rank.use for rank in ranks]
+    waiting = [Rank(use, "not solved yet", np.nan) for use in COMBINATIONS if use not in done]
+    for n, rank in enumerate([*ranks, *waiting]):
         y, mine = tall * (n + 0.5), set(rank.use) == set(chosen)
         back = _box(0, y - tall / 2, 172, y + tall / 2, "#e9edf2" if mine else "#ffffff")
         names = ", ".join(KIND_NAMES[kind].lower() for kind in rank.use) or "no equipment"
@@ -159,7 +161,11 @@ def ranking(ranks: Sequence[Rank], chosen: Use) -> Scene:
         scene.add(back)
         for k, kind in enumerate(KINDS):
             fill, radius = (COLOURS[kind], 4.2) if kind in rank.use else ("#d5dae0", 1.5)
-            scene.add(Shape((8 + 11 * k, y), None, fill=fill, radius=radius, tip=back.tip))
+            dot = Shape((8 + 11 * k, y), None, fill=fill, radius=radius, tip=back.tip)
+            dot.opacity = 1 if n < len(ranks) else 0.25
+            scene.add(dot)
+        if n >= len(ranks):
+            continue
         if rank.status == "unknown":
             scene.add(Label(52, y, "no plan in time", TEXT, GREY, "start"))
             continue

@@ -57,7 +57,10 @@ class Bench:
 
     def __init__(self, study: Study) -> None:
         self.given = study
-        self.days = _every_day(study)
+        self.has_readings = study.load_kw is not None or bool(study.wind or study.solar)
+        self.days = study.days()[:1]  # with no readings every day is alike
+        if self.has_readings:
+            self.days = study.replace(trial_start=None, trial_days=EVERY_DAY).days()
         far = study.feeder.labels[-1]
         self.size_kw = _round(abs(study.feeder.buses.p_kw).sum() / 4 or 1000)
         self.capacitors = study.capacitors or [Capacitor(far, _round(self.size_kw / 4), 0)]
@@ -91,10 +94,12 @@ class Bench:
     def _day(self) -> Iterator[Control]:
         days = {f"{pd.Timestamp(day):%a %d %b %Y}": day for day in self.days}
         first = self.given.days()[0]
+        days = days if self.has_readings else {"any (no readings)": first}
         yield Control("day", "Day", Choice(days, "Day"), first)
         peak = int(self.given.day_ahead(first).load_kw.sum(axis=1).idxmax())
         yield Control("hour", "Day", Range(0, 23, 1, "Hour shown"), peak)
-        yield Control("load", "Day", Range(0.2, 2.5, 0.05, "Load, × as recorded"), 1.0)
+        base = "nominal" if self.given.load_kw is None else "as recorded"
+        yield Control("load", "Day", Range(0.2, 2.5, 0.05, f"Load, × {base}"), 1.0)
         if self.given.wind:
             shares = {"recorded": None} | {f"{n} %": n / 100 for n in range(0, 101, 5)}
             yield Control("wind_now", "Day", Choice(shares, "Wind at midnight"), None)
@@ -212,12 +217,6 @@ class Bench:
                 change = f"{control.shown(old[name])} → {control.shown(new[name])}"
                 words.append(f"{label.lower()} {change}")
         return words
-
-
-def _every_day(study: Study) -> list[str]:
-    if study.load_kw is None and not study.wind and not study.solar:
-        return study.days()[:1]  # with no readings every day is alike
-    return study.replace(trial_start=None, trial_days=EVERY_DAY).days()
 
 
 def _round(size: float) -> float:
