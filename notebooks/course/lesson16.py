@@ -172,7 +172,7 @@ def exercise_3(my_inverter: Any) -> str:
     study = vvo.reference_study().replace(solar=[vvo.Solar(30, 1000, sun_kw)])
     june = study.day_ahead("2016-06-10")
     device = attempt(my_inverter, 30, 650, june.solar_kw[30].to_numpy(), 0.9, 100)
-    plan = vvo.solve(june, devices=[device])
+    plan = vvo.solve(june, devices=[device], time_limit_s=20)
     return (
         "On the lesson's June day, with pf = 0.9 and a ramp of 100 kvar, your inverter brings the "
         f"expected loss from {vvo.solve(june).expected_loss_kw:.1f} kW to "

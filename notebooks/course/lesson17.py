@@ -95,7 +95,7 @@ def draw_gale(
     show.profile(feeder, curves, limits=vvo.Limits(0.94, V_max), colours=[INK, ACCENT], ax=left)
     left.set_ylim(0.93, 1.13)
     right.stairs(phantom_kw.clip(0), np.arange(33) + 1.5, fill=True, color=RED)
-    right.set(xlabel="Line, by the bus that it feeds", ylabel="Phantom loss, kW", ylim=(0, 900))
+    right.set(xlabel="Line, by the bus that it feeds", ylabel="Phantom loss, kW", ylim=(0, 600))
     total_kw = abs(phantom_kw.sum())
     verdict = "The relaxation is exact." if total_kw < 0.01 else "This answer is false."
     return fig, (
@@ -153,7 +153,7 @@ def exercise_3(safe_limit: Any) -> str:
         (
             [0, 0.1, 0.1, 0.1, -0.7],
             [0, 0.1, -0.5, 0, -0.2],
-            "Reactive power moves the voltage too.",
+            "Reactive power counts too.",
         ),
     )
     for p, q, advice in trials:

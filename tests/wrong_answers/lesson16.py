@@ -12,13 +12,13 @@ WRONG = {
         ("<= K", "<= K - 1", "You forbid"),
     ],
     "16.3": [
-        ("s_kva <= rating_kva,", "", "passes its rating"),
+        ("loading <= 1,", "", "passes its rating"),
         ("np.tan(np.arccos(pf))", "pf", "power factor"),
         ("np.tan(np.arccos(pf))", "np.sin(np.arccos(pf))", "too strict"),
         ("cp.abs(q_kvar) <=", "q_kvar <=", "When it absorbs"),
         ("cp.abs(cp.diff(q_kvar))", "cp.diff(q_kvar)", "ramps down"),
         ("q_kvar=q_kvar,", "p_kw=solar_kw, q_kvar=q_kvar,", "count twice"),
-        ("s_kva <= rating_kva,", "s_kva <= rating_kva, q_kvar >= 0,", "able to absorb"),
-        ("s_kva <= rating_kva", "s_kva == rating_kva", "not convex"),
+        ("loading <= 1,", "loading <= 1, q_kvar >= 0,", "able to absorb"),
+        ("loading <= 1", "loading == 1", "not convex"),
     ],
 }
