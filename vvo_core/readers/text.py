@@ -62,7 +62,7 @@ def read_bytes(path: str | Path, max_bytes: int = MAX_BYTES) -> bytes:
 
 
 def _in_any_case(file: Path) -> Path:
-    """Windows and macOS ignore a name's case, and a study that was made there must work on Linux."""
+    """Windows and macOS ignore a name's case, and a study made there must work on Linux."""
     if file.exists() or not file.parent.is_dir():
         return file
     fits = [other for other in file.parent.iterdir() if other.name.lower() == file.name.lower()]
