@@ -3,6 +3,7 @@
 Run `python benchmarks/readers.py`. The files are generated in a temporary folder.
 """
 
+import json
 import tempfile
 import time
 import tracemalloc
@@ -60,6 +61,62 @@ def smart_meters(folder: Path, scale: int) -> Reading:
     return lambda: vvo.read_cer(folder / "File1.txt", feeder)
 
 
+def network(scale: int) -> vvo.Feeder:
+    """A random tree of 1,000 buses for each unit of scale, with the same total load at any size."""
+    count, rng = 1000 * scale, np.random.default_rng(0)
+    far = np.arange(2, count + 1)
+    p_kw = rng.uniform(0, 8 / scale, count).round(4)
+    buses = pd.DataFrame({"p_kw": p_kw, "q_kvar": p_kw / 2}, range(1, count + 1))
+    r_ohm, x_ohm = rng.uniform(0.01, 0.2, (2, count - 1)).round(4)
+    lines = {"from_bus": rng.integers(far // 2, far), "to_bus": far, "r_ohm": r_ohm, "x_ohm": x_ohm}
+    return vvo.Feeder(buses, pd.DataFrame(lines), base_kv=20)
+
+
+def feeder_tables(folder: Path, scale: int) -> Reading:
+    """A feeder of 1,000 buses: two CSV tables"""
+    path = vvo.write_feeder(network(scale), folder / f"feeder_{scale}")
+    return lambda: vvo.read_feeder(path)
+
+
+def feeder_workbook(folder: Path, scale: int) -> Reading:
+    """The same as a workbook"""
+    path = vvo.write_feeder(network(scale), folder / f"feeder_{scale}.xlsx")
+    return lambda: vvo.read_feeder(path)
+
+
+def matpower_case(folder: Path, scale: int) -> Reading:
+    """The same as a MATPOWER case, in ohms and kW"""
+    feeder = network(scale)
+    rows = ["function mpc = case", "mpc.baseMVA = 1;", "mpc.bus = ["]
+    for bus, p, q in feeder.buses.itertuples():
+        rows.append(f"{bus} {3 if bus == 1 else 1} {p} {q} 0 0 1 1 0 20 1 1.1 0.9;")
+    rows.append("];\nmpc.branch = [")
+    for n, m, r, x, *_ in feeder.lines.itertuples(index=False):
+        rows.append(f"{n} {m} {r} {x} 0 0 0 0 0 0 1 -360 360;")
+    rows.append("];\nmpc.branch(:, 3:4) = mpc.branch(:, 3:4) / 20^2;")
+    rows.append("mpc.bus(:, 3:4) = mpc.bus(:, 3:4) / 1e3;")
+    (folder / "case.m").write_text("\n".join(rows), encoding="utf-8")
+    return lambda: vvo.read_feeder(folder / "case.m")
+
+
+def pandapower_json(folder: Path, scale: int) -> Reading:
+    """The same as pandapower's JSON, with only the columns that are read"""
+    feeder = network(scale)
+    per_km = {"r_ohm": "r_ohm_per_km", "x_ohm": "x_ohm_per_km"}
+    tables = {
+        "bus": pd.DataFrame({"vn_kv": feeder.base_kv}, feeder.buses.index),
+        "ext_grid": pd.DataFrame({"bus": [1], "vm_pu": 1.0}),
+        "load": (feeder.buses / 1000).set_axis(["p_mw", "q_mvar"], axis=1).reset_index(),
+        "line": feeder.lines.iloc[:, :4].rename(columns=per_km).assign(length_km=1.0),
+    }
+    net = {
+        name: {"_class": "DataFrame", "_object": table.to_json(orient="split")}
+        for name, table in tables.items()
+    }
+    (folder / "net.json").write_text(json.dumps(net), encoding="utf-8")
+    return lambda: vvo.read_feeder(folder / "net.json")
+
+
 def measure(read: Reading) -> str:
     """The CPU time of one reading, and the most memory that a second one allocates."""
     start = time.process_time()
@@ -76,7 +133,8 @@ def main() -> None:
     """Print a Markdown table."""
     print("| File | As described | Ten times as large |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
-        for case in (loads, export, long_form, workbook, smart_meters):
+        series = (loads, export, long_form, workbook, smart_meters)
+        for case in (*series, feeder_tables, feeder_workbook, matpower_case, pandapower_json):
             results = [measure(case(Path(folder), scale)) for scale in (1, 10)]
             print(f"| {case.__doc__} | {' | '.join(results)} |", flush=True)
 
