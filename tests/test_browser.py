@@ -158,6 +158,28 @@ def test_moving_a_device_and_exporting(page, lab):
     assert again.expected_loss_kw == pytest.approx(plan.expected_loss_kw)
 
 
+def test_the_browser_does_not_round_a_study_to_its_sliders_steps(lab):
+    code = """
+import vvo_core as vvo
+study = vvo.reference_study()
+study = study.replace(wind=study.wind.resized(1234), limits=study.limits.replace(v_min_pu=0.9425))
+vvo.explore(study, load=1.33)
+"""
+    lab.rerun(code)
+    page, study = lab.page, vvo.reference_study()
+    limits = study.limits.replace(v_min_pu=0.9425)
+    study = study.replace(wind=study.wind.resized(1234), limits=limits)
+    page.locator(".vvo-tabs").get_by_role("tab", name="Devices").click()
+    page.locator(".vvo-device select").select_option("Wind")
+    expect(page.locator(".vvo-set-wind_kw .widget-readout")).to_have_text("1234")
+    page.locator(".vvo-set-storage").click()  # answered after anything that the sliders sent
+    expect_plan(page, study.replace(load_kw=study.load_kw * 1.33), vvo.KINDS[:3])
+    type_into(page, "wind_kw", 500)
+    page.get_by_role("button", name="Reset", exact=True).click()
+    expect_plan(page, study)
+    expect(page.locator(".vvo-set-v_min_pu .widget-readout")).to_have_text("0.9425")
+
+
 def test_names_stay_text(lab):
     names = ["<img src=x onerror=window.ran=1>", "$a$", "=1+1"]
     code = f"""
@@ -167,7 +189,7 @@ lines = dict(from_bus=names[:2], to_bus=names[1:], r_ohm=9, x_ohm=9)
 feeder = vvo.Feeder(dict(bus=names, p_kw=[0, 900, 0], q_kvar=[0, 400, 0]), lines, 10, names[0])
 vvo.explore(vvo.Study(feeder, capacitors=[vvo.Capacitor("$a$", 100, 2)]))
 """
-    lab.run("names.ipynb", [code])
+    lab.rerun(code)
     expect(lab.page.locator(".vvo-ranking h4")).to_contain_text("All 16")
     expect(lab.page.locator(".vvo-headline")).to_contain_text("bus $a$ is at")
     assert set(names) <= set(lab.page.locator(".vvo-feeder text").all_text_contents())
@@ -182,33 +204,12 @@ lines = dict(from_bus=[n - 1 if n % 4 else 0 for n in range(1, 60)], to_bus=rang
 buses = dict(bus=range(60), p_kw=10, q_kvar=5)
 vvo.explore(vvo.Study(vvo.Feeder(buses, lines | dict(r_ohm=1, x_ohm=1), 10, 0)))
 """
-    lab.run("tall.ipynb", [code])
+    lab.rerun(code)
     expect(lab.page.locator(".vvo-ranking h4")).to_contain_text("All 16")
     room = lab.page.locator(".jp-NotebookPanel-notebook").bounding_box()["height"]
     assert lab.page.locator(".vvo-grid").bounding_box()["height"] <= room
     lab.page.get_by_role("button", name="Enlarge").click()
     lab.page.wait_for_function(f"document.querySelector('.vvo-grid').offsetHeight > {room}")
-
-
-def test_a_slider_shows_errors_and_leaves_a_still_when_reopened(lab):
-    code = """
-import vvo_core.display as show
-def draw(n=1):
-    fig, ax = show.figure()
-    ax.plot([0, 1 / n])
-    return fig
-show.slider(draw, n=(0, 3))
-"""
-    lab.run("slider.ipynb", [code])
-    page = lab.page
-    page.locator(".noUi-handle").press("Home")
-    expect(page.locator(".vvo-error")).to_contain_text("ZeroDivisionError")
-    expect(page.locator(".jp-OutputArea img:visible")).to_have_count(1)
-    lab.close(save=True)
-    lab.open("slider.ipynb")
-    expect(page.locator(".jp-OutputArea img:visible")).to_have_count(1)
-    expect(page.locator(".vvo-slider")).to_have_count(0)
-    expect(page.get_by_text(re.compile("model not found|Loading widget"))).to_be_hidden()
 
 
 def cells_to_first_slider(path):
@@ -226,8 +227,6 @@ def cells_to_first_slider(path):
 def test_a_lessons_slider_moves(lab, path):
     # As one cell, so that no earlier figure is drawn, and in one kernel for all the lessons.
     # nbval runs each whole lesson in a kernel of its own.
-    if lab.showing != "lessons.ipynb":
-        lab.run("lessons.ipynb", ["import course"])
     lab.rerun("\n".join(cells_to_first_slider(path)))
     slider = lab.page.locator(".vvo-slider")
     expect(slider.locator("img")).to_have_attribute("src", re.compile("^blob:"))
@@ -237,3 +236,25 @@ def test_a_lessons_slider_moves(lab, path):
     expect(slider.locator("img")).to_have_js_property("complete", True)
     assert slider.locator("img").evaluate("image => image.naturalWidth") > 0
     assert not slider.locator(".vvo-error").count()
+
+
+def test_a_slider_shows_errors_and_leaves_a_still_when_reopened(lab):
+    code = """
+import vvo_core.display as show
+def draw(n=1):
+    fig, ax = show.figure()
+    ax.plot([0, 1 / n])
+    return fig
+show.slider(draw, n=(0, 3))
+"""
+    lab.rerun(code)
+    page = lab.page
+    page.locator(".noUi-handle").press("Home")
+    expect(page.locator(".vvo-error")).to_contain_text("ZeroDivisionError")
+    expect(page.locator(".jp-OutputArea img:visible")).to_have_count(1)
+    name = lab.showing
+    lab.close(save=True)
+    lab.open(name)
+    expect(page.locator(".jp-OutputArea img:visible")).to_have_count(1)
+    expect(page.locator(".vvo-slider")).to_have_count(0)
+    expect(page.get_by_text(re.compile("model not found|Loading widget"))).to_be_hidden()

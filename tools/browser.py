@@ -89,7 +89,9 @@ class Lab:
         self._run_all()
 
     def rerun(self, code: str) -> None:
-        """Run other code in the open notebook's only cell, with its kernel's names forgotten."""
+        """Run code in place of the last, with its names forgotten. It saves starting a kernel."""
+        if self.showing != "again.ipynb":
+            self.run("again.ipynb", ["pass"])
         source = json.dumps(f"get_ipython().reset(new_session=False)\n{code}")
         self._notebook(f"panel.content.widgets[0].model.sharedModel.setSource({source})")
         self._run_all()

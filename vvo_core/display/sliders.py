@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import math
 import sys
 import threading
 import time
@@ -42,12 +43,30 @@ class Range:
 
     def widget(self, value: float) -> Any:
         """The control, set to `value`."""
-        ends = {"value": value, "min": self.low, "max": self.high}
-        if not any(isinstance(n, float) for n in (self.low, self.high, self.step, value)):
-            return widgets.IntSlider(**ends, step=self.step or 1)
-        step = self.step or float(f"{(self.high - self.low) / 50:.1g}")
+        whole = not any(isinstance(n, float) for n in (self.low, self.high, self.step, value))
+        kind = widgets.IntSlider if whole else widgets.FloatSlider
+        control = kind(value, min=self.low, max=self.high)
+        self.place(control, value)
+        return control
+
+    def place(self, widget: Any, value: float) -> None:
+        """Move the control to `value`.
+
+        The browser rounds a slider to its nearest step, and sends that back as if it had been
+        moved. So a value between two steps gets finer ones, down to a ten-thousandth.
+        """
+        whole = isinstance(widget, widgets.IntSlider)
+        usual = self.step or (1 if whole else float(f"{(self.high - self.low) / 50:.1g}"))
+        power = math.floor(math.log10(usual))
+        steps = [usual, *(10.0 ** (power - n) for n in range(power + 1 if whole else 5))]
+        fits = (s for s in steps if abs(math.remainder(value - self.low, s)) < 1e-6 * s)
+        step = next(fits, steps[-1])
         decimals = len(f"{step:.8f}".rstrip("0").partition(".")[2])
-        return widgets.FloatSlider(**ends, step=step, readout_format=f".{decimals}f")
+        widget.readout_format = "d" if whole else f".{decimals}f"
+        if widget.step != step:
+            widget.step = steps[-1]  # on the way, both the old value and the new must fit
+        widget.value = value
+        widget.step = step
 
     def read(self, widget: Any) -> float:
         """The control's value, without the dust that steps of 0.1 gather in the browser."""

@@ -84,10 +84,15 @@ class Dashboard:
 
     def _moved(self, name: str, change: Any) -> None:
         with self.session.lock:
-            if not self._following:
+            offers = self.session.bench.controls[name].offers
+            value = offers.read(change.owner)
+            # Less than a step is the browser's rounding, and must not change the study.
+            rounded = isinstance(offers, Range) and (
+                abs(value - self.session.settings[name]) < 0.51 * change.owner.step
+            )
+            if not (self._following or rounded):
                 self.notice.value = ""
-                offers = self.session.bench.controls[name].offers
-                self.session.change({name: offers.read(change.owner)})
+                self.session.change({name: value})
 
     def follow(self) -> None:
         """Move the controls to settings that were changed by other means."""
@@ -95,11 +100,14 @@ class Dashboard:
             self._following = True
             try:
                 for name, widget in self.inputs.items():
-                    if hasattr(widget, "index"):
-                        values = self.session.bench.controls[name].offers.values
-                        widget.index = values.index(self.session.settings[name])
+                    offers = self.session.bench.controls[name].offers
+                    value = self.session.settings[name]
+                    if isinstance(offers, Range):
+                        offers.place(widget, value)
+                    elif hasattr(widget, "index"):
+                        widget.index = offers.values.index(value)
                     else:
-                        widget.value = self.session.settings[name]
+                        widget.value = value
             finally:
                 self._following = False
 

@@ -135,7 +135,7 @@ class Bench:
             key = group.lower().replace(" ", "_")
             buses = Choice({str(name): name for name in feeder.labels}, "Bus")
             yield Control(f"{key}_bus", group, buses, feeder.label(bus))
-            step = _round((start or usual) / 20)
+            step = _step((start or usual) / 20)
             most = round(step * np.ceil(4 * (start or usual) / step), 10)
             yield Control(
                 f"{key}_{unit}", group, Range(0.0, float(most), step, label), float(start)
@@ -222,6 +222,12 @@ class Bench:
 def _round(size: float) -> float:
     """The nearest number with one significant figure."""
     return float(f"{size:.1g}")
+
+
+def _step(most: float) -> float:
+    """The largest of 1, 5, 10, 50 and so on that fits, so that round sizes can be typed."""
+    power = 10.0 ** int(np.floor(np.log10(most)))
+    return 5 * power if 5 * power <= most else power
 
 
 def _count(name: str, label: str, usual: range, given: Sequence[int | None]) -> Control:
