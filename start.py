@@ -12,6 +12,7 @@
   python start.py test [PATH...]     run the tests and the lessons
   python start.py refresh [NN...]    run lessons again and store their outputs
   python start.py site               build the lessons and the manual as a website
+  python start.py nbgrader [...]     set and mark the assignments: see docs/lecturers.md
   python start.py benchmark [...]    measure speed
 
 It needs Python 3.11 or newer, and nothing else.

@@ -50,6 +50,7 @@ def installed(tmp_path_factory):
         folder.mkdir(parents=True)
     for version in ("1.0", "2.0"):
         files = {"tiny.py": f"VERSION = {version!r}", "jupyterlab.py": ECHO}
+        files["nbgrader.py"] = f"import os, sys; sys.argv.append(os.getcwd()); {ECHO}"
         make_wheel(home / "wheels", "tiny", version, files)
     for name in ("start.py", "tools/launcher.py", "tools/environment.py"):
         shutil.copy(ROOT / name, project / name)
@@ -57,6 +58,7 @@ def installed(tmp_path_factory):
     (project / "vvo_core/__main__.py").write_text(f"{ECHO}; sys.exit('--fail' in sys.argv)")
     (project / "pyproject.toml").write_text(
         '[project]\ndependencies = ["tiny"]\noptional-dependencies.dask = ["absent"]\n'
+        'optional-dependencies.nbgrader = ["tiny"]\n'
     )
     (project / "requirements.txt").write_text("tiny==1.0\n")
     (project / "requirements-dev.txt").write_text("absent==1.0\ntiny==2.0\n")
@@ -96,6 +98,14 @@ def test_jupyterlab_opens_on_localhost_at_the_first_lesson(project):
     assert {"--ip=127.0.0.1", "--port=9000"} <= set(options)
     assert "--LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb" in options
     assert not any("token" in option for option in options)
+
+
+def test_nbgrader_runs_in_the_assignments_unless_the_current_folder_is_a_course(project):
+    (project / "assignments").mkdir()
+    *arguments, folder = json.loads(start(project, "nbgrader", "autograde", "wind").stdout)[2:]
+    assert arguments == ["autograde", "wind"] and Path(folder).samefile(project / "assignments")
+    (project.parent / "nbgrader_config.py").touch()
+    assert Path(json.loads(start(project, "nbgrader").stdout)[-1]).samefile(project.parent)
 
 
 def test_an_interrupted_install_starts_again(project):

@@ -123,13 +123,21 @@ def site(options: list[str]) -> int:
     return hand_over(STUDENT, ROOT / "docs/build_site.py", *options)
 
 
+def nbgrader(arguments: list[str]) -> int:
+    """nbgrader takes the current folder for the course. Unless it is one, use `assignments`."""
+    STUDENT.provide(requirements_of(ROOT, "nbgrader"))
+    if not Path("nbgrader_config.py").exists():
+        os.chdir(ROOT / "assignments")
+    return hand_over(STUDENT, "-P", "-m", "nbgrader", *arguments)
+
+
 def benchmark(options: list[str]) -> int:
-    DEVELOPER.provide(requirements_of(ROOT, "benchmarks"))
+    DEVELOPER.provide(requirements_of(ROOT, "benchmarks", "browser"))
     return hand_over(DEVELOPER, ROOT / "benchmarks/run.py", *options)
 
 
 COMMANDS: dict[str, Callable[[list[str]], int]] = {
-    command.__name__: command for command in (install, test, refresh, site, benchmark)
+    command.__name__: command for command in (install, test, refresh, site, nbgrader, benchmark)
 }
 VVO_COMMANDS = ("solve", "compare", "replay", "reconfigure", "course", "template", "--version")
 

@@ -1,0 +1,134 @@
+"""The hidden tests of the assignment "equipment". The true optima come from trying everything."""
+
+from functools import cache
+from itertools import groupby, product
+from typing import Any
+
+import cvxpy as cp
+import equipment_brief as brief
+import numpy as np
+
+from course.checks import attempt, expect
+from course.coursework import PRACTICE_ID, parts
+
+
+def _rested(on: tuple[int, ...], rest: int) -> bool:
+    """Whether every pause between two spells of work is long enough."""
+    spells = [(value, len(list(hours))) for value, hours in groupby(on)]
+    return all(value or length >= rest for value, length in spells[1:-1])
+
+
+def task_1(resting: Any) -> None:
+    trials = [((1, *on), 3) for on in product((0, 1), repeat=4)]
+    trials += [((1, 0, 1, 0, 1), 1), ((0, 0, 1, 0, 0, 0, 1), 4), ((0, 1, 0, 0, 0, 0, 1), 4)]
+    trials += [((0, 1, 1), 5), ((1, 0, 1), 5), ((0, 0, 0), 2)]
+    for on, rest in trials:
+        brief.probe(resting, [on], [rest], _rested(on, rest), f"on = {on}, with rest = {rest}")
+    for on in ((2, 2, 2), (-1, -1, -1)):
+        brief.probe(resting, [on], [2], False, f"on = {on}")
+
+
+def task_2(pump: Any) -> None:
+    cycle = np.array([0.5, 0.1, 0.3])
+    runs = np.array([np.r_[np.zeros(start), cycle, np.zeros(4 - start)] for start in range(5)])
+    for (first, last), start in product(((0, 6), (2, 5), (1, 3)), range(5)):
+        why = f"a start in hour {start}, with a cycle of 3 hours between hours {first} and {last}"
+        brief.probe(pump, [runs[start]], [cycle, first, last], first <= start <= last - 2, why)
+    for power, why in (
+        (runs[0] + runs[4], "two runs"),
+        (runs[1][::-1], "the cycle backwards"),
+        ([0.5, 0, 0.1, 0.3, 0, 0, 0], "a pause in the cycle"),
+        ([0, 0, 0, 0, 0, 0.5, 0.1], "a cycle that does not finish"),
+    ):
+        brief.probe(pump, [power], [cycle, 0, 6], False, why)
+
+
+def task_3(link: Any) -> None:
+    for (least, most, efficiency), turn in product(((0.3, 2.4, 0.8), (0.0, 0.7, 0.95)), (1, -1)):
+        rating = [least, most, efficiency]
+        for taken in (0, 0.25, 0.3, 0.7, 0.75, 2.4, 2.5):
+            ends = [[0, -taken], [0, efficiency * taken]][::turn]
+            why = f"the link to take {taken}, with least = {least} and most = {most}"
+            brief.probe(link, ends, rating, taken == 0 or least <= taken <= most, why)
+        both = [[0.3 * efficiency - 0.7], [0.7 * efficiency - 0.3]][::turn]
+        brief.probe(link, both, rating, False, "the link to run both ways at once")
+        brief.probe(link, [[-0.5], [0.5]][::turn], rating, False, "the link to lose nothing")
+
+
+def task_4(transformer: Any) -> None:
+    v_in = np.array([0.7, 1.02, 1.3])
+    for step, max_tap, taps in ((0.02, 3, range(-4, 5)), (0.0125, 8, (-9, -8, 3, 8, 9, 2.5))):
+        brief.count_binaries(transformer, max_tap)
+        arguments = [step, max_tap, 0.7, 1.3]
+        for tap in taps:
+            right = tap in range(-max_tap, max_tap + 1)
+            v_out = (1 + step * tap) ** 2 * v_in
+            brief.probe(transformer, [v_in, v_out], arguments, right, f"tap {tap} of ±{max_tap}")
+        for error in (-2e-3, 2e-3):
+            v_out = (1 + step * 2) ** 2 * v_in + [0, error, 0]
+            brief.probe(
+                transformer, [v_in, v_out], arguments, False, "a v_out that is a little off"
+            )
+
+
+def _optima(case: brief.Case, V_min: float = 0.94) -> tuple[float, float]:
+    """The least loss within the limits, and the narrowest band, with the link on a fine grid."""
+    H, r, x = case.p.shape[1], case.r, case.x
+    patterns = np.array([on for on in product((0, 1), repeat=H) if _rested(on, case.rest)])
+    taken = np.linspace(case.least, case.most, 400 if case.least <= case.most else 0)
+    at_4 = np.r_[0, -taken, case.efficiency * taken]
+    at_6 = np.r_[0, case.efficiency * taken, -taken]
+    bank = case.bank * np.arange(2)[:, None, None]  # the axes are bank, hour and link
+    p, q = case.p[:, :, None], case.q[:, :, None]
+    least_kw = band = np.inf
+    for start in range(case.first, case.last - len(case.cycle) + 2):
+        pump = np.zeros((H, 1))
+        pump[start : start + len(case.cycle), 0] = case.cycle
+        P_34, P_56 = p[3] + pump - at_4, p[5] - at_6
+        P = [p[1] + p[2] + P_34, p[2] + P_34, P_34, p[4] + P_56, P_56]
+        Q = [q[1:4].sum(0) - bank, q[2:4].sum(0) - bank, q[3], q[4] + q[5], q[5]]
+        loss = sum(r[l] * (P[l] ** 2 + Q[l] ** 2) for l in range(5)) - at_4 - at_6
+        drop = [2 * (r[l] * P[l] + x[l] * Q[l]) for l in range(5)]
+        for tap in range(-case.max_tap, case.max_tap + 1):
+            v_2, v_5 = 1 - drop[0], 1 - drop[3]
+            v_3 = (1 + tap * case.step) ** 2 * v_2 - drop[1]
+            v = np.array(np.broadcast_arrays(v_2, v_3, v_3 - drop[2], v_5, v_5 - drop[4]))
+            low, high = v.min(axis=0), v.max(axis=0)
+            hourly = np.where((low >= V_min**2) & (high <= 1.06**2), loss, np.inf).min(axis=2)
+            least_kw = min(least_kw, 1000 * hourly[patterns, range(H)].mean(axis=1).min())
+            hourly = np.maximum(1 - low, high - 1).min(axis=2)
+            band = min(band, hourly[patterns, range(H)].max(axis=1).min())
+    return least_kw, band
+
+
+def task_5(model: Any) -> None:
+    case = brief.case(PRACTICE_ID)
+    case = case.replace(
+        r=case.r[::-1],
+        q=1.2 * case.q[:, ::-1],
+        rest=4,
+        first=4,
+        last=7,
+        efficiency=0.95,
+        step=0.015,
+    )
+    least_kw, band = _optima(case, 0.95)
+    loss_kw, v, constraints = parts(attempt(model, case), "loss_kw, v, constraints")
+    answer = brief.solve(loss_kw, constraints + brief.within(v, 0.95))
+    expect(answer, least_kw, what="For another case, the least loss", rtol=2e-3)
+    answer = brief.solve(cp.max(cp.abs(v - 1)), constraints)
+    expect(answer, band, what="For another case, the narrowest band", hint="Check the voltages.")
+
+
+@cache
+def figures(student_id: str) -> dict[str, float]:
+    """What this student should hand in."""
+    case = brief.case(student_id)
+    least_kw, band = _optima(case)
+    no_link_kw, no_link_band = _optima(case.replace(most=0))
+    return {
+        "least_loss_kw": least_kw,
+        "no_link_loss_kw": no_link_kw,
+        "band": band,
+        "no_link_band": no_link_band,
+    }

@@ -1,0 +1,179 @@
+"""What the assignments share: a student's own numbers, the self-checks, and the marking.
+
+An assignment has two modules. `wind_brief`, say, goes out with the notebook, and has the student's
+`case`, the `PRACTICE` figures and a self-check `task_N` for each task. `wind_hidden` stays in the
+lecturer's folder `hidden`, and has the true `figures` and a harder `task_N`.
+"""
+
+import ast
+import contextlib
+import importlib
+import io
+import os
+import random
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from IPython import get_ipython
+
+from .checks import NotTried, Wrong, expect, numbers
+
+PRACTICE_ID = "practice"
+T = TypeVar("T")
+
+
+class Dice:
+    """Draws that depend only on the id and the edition, on any system and any version of numpy."""
+
+    def __init__(self, student_id: str, edition: str) -> None:
+        if not isinstance(student_id, str) or not student_id.strip():
+            raise ValueError('Give your id as text, in quotes: STUDENT_ID = "s0123456".')
+        self.student_id = student_id.strip().casefold()
+        # The practice case has published answers, so it is the same in every edition.
+        edition = "" if self.student_id == PRACTICE_ID else edition
+        self._random = random.Random(f"{edition}/{self.student_id}")
+
+    def pick(self, options: Sequence[T]) -> T:
+        # Python promises to keep the stream of random(), but not that of choice().
+        return options[int(self._random.random() * len(options))]
+
+    def between(self, low: float, high: float, step: float) -> float:
+        return round(low + step * self.pick(range(round((high - low) / step) + 1)), 9)
+
+    def several(self, options: Sequence[T], count: int) -> list[T]:
+        chosen = sorted(range(len(options)), key=lambda _: self._random.random())[:count]
+        return [options[k] for k in sorted(chosen)]
+
+
+class Failed(AssertionError):
+    """A task is not done. nbgrader needs an error, and the student needs only its message."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [str(self)]
+
+
+def marked_id() -> str:
+    """Whose work this is, by nbgrader's account and not by the notebook's.
+
+    nbgrader tells a kernel nothing about the student, but starts it in
+    `autograded/STUDENT/ASSIGNMENT`. The model, in `source/ASSIGNMENT`, is the practice case.
+    """
+    folder = _home().parent
+    return PRACTICE_ID if folder.name == "source" else folder.name
+
+
+def _home() -> Path:
+    """The folder in which the kernel started, whatever the notebook has done since."""
+    return Path(get_ipython().starting_dir)
+
+
+def typed(name: str) -> Any:
+    """The value last typed for `name` in a cell that has been run.
+
+    It is read from the cell's text. A figure that code works out would follow any id, and so would
+    be as right in a copied notebook as in the original.
+    """
+    shell = get_ipython()
+    for source in reversed(shell.history_manager.input_hist_parsed):
+        try:
+            statements = ast.parse(source).body
+        except SyntaxError:
+            continue
+        for line in reversed(statements):
+            if isinstance(line, ast.Assign) and name in map(ast.unparse, line.targets):
+                try:
+                    return ast.literal_eval(line.value)
+                except (TypeError, ValueError):
+                    raise Failed(f"Type the value of {name} itself, not code for it.") from None
+    raise Failed(f"Not tried yet. Type a line that starts `{name} =`, and run its cell.")
+
+
+class Tasks:
+    """The checks of one assignment. Each passes, or raises `Failed`."""
+
+    def __init__(self, brief: str) -> None:
+        self._brief = sys.modules[brief]
+
+    def check(self, task: int, *answers: Any) -> None:
+        """Try an answer on the examples that the brief gives."""
+        with _judging():
+            remark = getattr(self._brief, f"task_{task}")(*answers)
+        _say(remark or "It passes the self-check. The marking will try other inputs too.")
+
+    def check_figures(self, case: Any, *names: str) -> None:
+        """Check that figures are typed in and, for the practice case, that they are right."""
+        # When marking, an id left at "practice" must not cost the marks for right figures.
+        marking = os.environ.get("NBGRADER_EXECUTION") == "autograde"
+        practising = case.student_id == PRACTICE_ID and not marking
+        with _judging():
+            for name in names:
+                value = numbers(typed(name), name)
+                if value.ndim or not np.isfinite(value):
+                    raise Wrong(f"{name} should be one number, with a point for its decimals.")
+                if practising:
+                    hint = "It is compared with the practice case, as the id is still 'practice'."
+                    expect(value, self._brief.PRACTICE[name], what=name, hint=hint, rtol=0.01)
+        if practising:
+            _say("Right for the practice case, which earns no marks. Now put in your own id.")
+        else:
+            _say(f"Typed in for {case.student_id}. Only the marking can tell if they are right.")
+
+    def mark(self, task: int, *answers: Any) -> None:
+        """Try an answer on inputs that the student has not seen."""
+        test = getattr(self._hidden(), f"task_{task}")
+        with _judging():
+            test(*answers)
+        _say("It passes the hidden tests.")
+
+    def mark_figures(self, *names: str) -> None:
+        """Compare typed figures with those of the student who handed them in."""
+        student_id, hidden = marked_id(), self._hidden()
+        with _judging():
+            for name in names:
+                hint = f"It was marked against the case of {student_id}."
+                expect(
+                    typed(name), hidden.figures(student_id)[name], what=name, hint=hint, rtol=0.01
+                )
+        _say(f"Right for {student_id}.")
+
+    def _hidden(self) -> Any:
+        name = self._brief.__name__.replace("_brief", "_hidden")
+        for folder in _home().parents:
+            if (folder / "hidden" / f"{name}.py").is_file():
+                if str(folder / "hidden") not in sys.path:
+                    sys.path.insert(0, str(folder / "hidden"))
+                return importlib.import_module(name)
+        raise FileNotFoundError(f"There is no hidden/{name}.py. Put `hidden` beside `source`.")
+
+
+@contextlib.contextmanager
+def _judging() -> Iterator[None]:
+    # nbgrader gives nothing to a cell that writes to standard error, even a harmless warning.
+    with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except NotTried:
+            raise Failed("Not tried yet. Write your answer above, and run its cell.") from None
+        except Wrong as hint:
+            raise Failed(f"Not right yet. {hint}") from None
+        except Failed:
+            raise
+        except Exception as error:  # its traceback would put the hidden tests into the feedback
+            words = "The check could not use this answer. Is it in the form that the task asks for?"
+            raise Failed(f"{words} ({type(error).__name__}: {error})") from None
+
+
+def _say(words: str) -> None:
+    print(f"✓ {words}")
+
+
+def parts(answer: Any, names: str) -> Sequence[Any]:
+    """An answer that should be several things, such as "v, loss"."""
+    if not isinstance(answer, tuple | list) or len(answer) != len(names.split(",")):
+        raise Wrong(f"End your function with `return {names}`.")
+    return answer
