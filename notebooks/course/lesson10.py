@@ -43,7 +43,7 @@ def draw_cases(plan: vvo.Plan) -> tuple[Figure, str]:
         ax.vlines(at, low, high, colour, linewidth=3, label=name)
         ax.plot(at, V[hours], "o", color=colour, markersize=5)
         for x, y, chance in zip(at, high, pi[hours, state]):
-            ax.text(x + 0.03, y, f"{100 * chance:.3g} %", color=colour, size=8, va="center")
+            ax.text(x + 0.03, y, f"{100 * chance:.2g} %", color=colour, size=8, va="center")
     show.limit_lines(ax, problem.limits)
     settings = zip(plan.taps.iloc[:, 0], plan.modules.iloc[:, 0], plan.discharge_kw.iloc[:, 0])
     names = [
@@ -75,7 +75,7 @@ def draw_growth(seconds: Mapping[str, Mapping[int, tuple[float, str]]]) -> Figur
             ax.plot(
                 [1, 24], [used[0], 24 * used[0]], ":", color=IDLE, label="in step with the hours"
             )
-    ticks = [1, 2, 3, 4, 8, 16, 24]
+    ticks = [1, 2, 4, 8, 16, 24]
     ax.set_xticks(ticks, map(str, ticks))
     ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.minorticks_off()

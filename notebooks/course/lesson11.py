@@ -21,10 +21,10 @@ INK, ACCENT, IDLE = COLOURS["plan"], COLOURS["highlight"], COLOURS["idle"]
 def draw_three(w5: Any, pi5: Any, w3: Any, pi3: Any) -> Figure:
     """Five wind states and the three that replace them, on the loss and on a voltage."""
     fig, (chances, loss, volts) = show.figure(1, 3, height=2.6, sharex=True)
-    chances.bar(w5 - 35, pi5, 70, color=COLOURS["wind"], label="five")
-    chances.bar(w3 + 35, pi3, 70, color=ACCENT, label="three")
+    chances.bar(w5, pi5, 90, color=COLOURS["wind"], label="five")
+    chances.bar(w3, pi3, 25, color=ACCENT, label="three")
     chances.set(title="The states", ylabel="Probability")
-    chances.legend(loc="upper left", handlelength=1)
+    chances.legend(loc="upper right", handlelength=1)
     styles: list[tuple[Any, dict[str, Any]]] = [
         (np.linspace(w5[0], w5[-1], 41), {"color": IDLE}),
         (w5, {"color": COLOURS["wind"], "ls": "", "marker": "o", "ms": 6}),
@@ -43,7 +43,7 @@ def draw_three(w5: Any, pi5: Any, w3: Any, pi3: Any) -> Figure:
 
 
 def draw_rounds(rounds: Sequence[tuple[Any, Any]]) -> Figure:
-    """Each round's margins in the daytime, with the watched hours shaded."""
+    """Each round's margins, with the watched hours shaded."""
     fig, axes = show.figure(1, len(rounds), height=2.7, sharey=True, squeeze=False)
     hours = np.arange(24)
     for k, (ax, (watched, margins)) in enumerate(zip(axes[0], rounds)):
