@@ -52,9 +52,10 @@ def test_the_well_known_33_bus_optimum(open_day):
     )
 
 
-def test_a_published_84_bus_optimum_is_found_twice_alike():
+def test_a_published_84_bus_optimum_is_found_twice_alike(monkeypatch):
     if not SHARED.is_dir():
         pytest.skip("the shared benchmark feeders are not here")
+    monkeypatch.setattr("vvo_core.optimise.reconfigure.MOST_NODES", 2000)  # a short proof stage
     feeder = shuffled(every_line_switched(vvo.read_feeder(SHARED / "84-bus" / "feeder.toml")), 2)
     first, second = (vvo.reconfigure(feeder, None) for _ in range(2))
     assert first.loss_kw == pytest.approx(469.880, abs=1e-3)

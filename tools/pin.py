@@ -32,7 +32,9 @@ def main() -> None:
     student, developer = ROOT / "requirements.txt", ROOT / "requirements-dev.txt"
     pin(student, STUDENT, *sys.argv[1:])
     # Start from the student's pins, so that the two differ only where an extra forces them to.
-    developer.write_bytes(student.read_bytes())
+    lines = [line for path in (developer, student) for line in path.read_text("utf-8").splitlines()]
+    by_name = {line.partition("==")[0]: line for line in lines if "==" in line}
+    developer.write_text("\n".join(by_name.values()) + "\n", "utf-8")
     pin(developer, DEVELOPER, "--all-extras")
 
 

@@ -83,6 +83,9 @@ class Program:
     def square(self, expression: Any, near: Iterable[float] = ()) -> Any:
         """A variable that is at least the square of an expression, with tangents at `near`."""
         x, square = self.named(expression), self.variable(0)
+        for variable in (x, square):  # rescaled by presolving, the square can stall the search
+            self._model.markDoNotAggrVar(variable)
+            self._model.markDoNotMultaggrVar(variable)
         self._add(x * x <= square)
         for point in near:
             self._add(square - 2 * point * x >= -(point**2))
