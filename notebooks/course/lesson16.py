@@ -6,7 +6,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 import vvo_core as vvo
 import vvo_core.display as show
@@ -36,24 +35,20 @@ def draw_pencil(wanted: Any, best: Sequence[Any], loss_kw: Callable[[Any], float
 
 
 def draw_wear(plan: vvo.Plan, free: vvo.Plan) -> tuple[Figure, str]:
-    """Each device's schedule under its limit, over the schedule that has none."""
-    fig, axes = show.figure(1, 3, height=2.5)
-    panels = [(f"Bank at bus {bus}", "modules", bus, BLUE) for bus in plan.modules]
-    panels += [("Tap changer", "taps", line, PINK) for line in plan.taps]
-    edges, counts = np.arange(25), []
-    for ax, (title, table, column, colour) in zip(axes, panels):
-        unlimited, now = (getattr(each, table)[column].to_numpy() for each in (free, plan))
+    """Each bank's schedule under its limit, over the schedule that has none."""
+    fig, axes = show.figure(1, 2, height=2.5, sharey=True)
+    edges = np.arange(25)
+    for ax, bus in zip(axes, plan.modules):
+        unlimited, now = free.modules[bus], plan.modules[bus]
         ax.stairs(unlimited, edges, baseline=None, color=GREY, lw=5, alpha=0.5, label="no limit")
-        ax.stairs(now, edges, baseline=None, color=colour, linewidth=1.8, label="limited")
-        label, span = ("Tap", (2.6, 8.4)) if table == "taps" else ("Modules on", (-0.3, 4.3))
-        ax.set(title=title, xlabel="Hour", ylabel=label, ylim=span, xticks=range(0, 25, 6))
-        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-        counts.append(np.abs(np.diff(now)).sum())
+        ax.stairs(now, edges, baseline=None, color=BLUE, linewidth=1.8, label="limited")
+        ax.set(title=f"Bank at bus {bus}", xlabel="Hour", xticks=edges[::6])
+    axes[0].set(ylabel="Modules on", ylim=(-0.3, 4.3), yticks=range(5))
     axes[0].legend(loc="lower right")
-    exact_kw = vvo.expected_flow(plan, linear=False).loss_kw.mean()
+    first, second = np.abs(np.diff(plan.modules, axis=0)).sum(axis=0)
     return fig, (
-        f"Operations: {counts[0]}, {counts[1]} and {counts[2]}. Expected loss "
-        f"{plan.expected_loss_kw:.2f} kW. AC loss at the expected wind {exact_kw:.2f} kW."
+        f"Operations: {first} and {second}. Expected loss {plan.expected_loss_kw:.2f} kW, "
+        f"against {free.expected_loss_kw:.2f} kW with no limit."
     )
 
 
