@@ -61,7 +61,7 @@ def draw_cases(plan: vvo.Plan) -> tuple[Figure, str]:
 
 
 def draw_growth(seconds: Mapping[str, Mapping[int, tuple[float, str]]]) -> Figure:
-    """Processor time against the horizon, for each method. An arrowhead marks a search cut short."""
+    """Each method's processor time against the horizon. An arrowhead marks a search cut short."""
     fig, ax = show.figure(height=3.2)
     looks = {"miqp": ("the paper's model, in SCIP", ACCENT), "fast": ("vvo.solve", INK)}
     for method, runs in seconds.items():
