@@ -126,11 +126,12 @@ def exercise_2(settle_by_hand: Any) -> str:
             if numbers(answer) != np.inf:
                 raise Wrong("If some hour has no setting that passes, return np.inf.")
             continue
+        if 2 * right < numbers(answer) < 25 * right:
+            raise Wrong("That looks like a sum over the hours. The objective is the mean.")
         mistakes = {
             "That is the bound. Rule out the settings whose margin is negative.": _settled(
                 opened, 0.5
             ),
-            "That is the sum over the hours. The objective is the mean.": 24 * right,
         }
         hint = "Let each hour choose its own setting, and add the active part of the loss."
         expect(answer, right, mistakes, hint=hint, what="The loss", rtol=1e-5)

@@ -7,7 +7,7 @@ WRONG = {
     ],
     "11.2": [
         (">= 0", ">= -1", "That is the bound"),
-        (" + active_kw(R, idle)", "", "active part"),
+        (" + active_kw(R, idle).value", "", "active part"),
         (".mean()", ".sum()", "sum over the hours"),
         ("np.inf", "1e9", "return np.inf"),
     ],
