@@ -91,9 +91,7 @@ def submit_honestly(course):
     """One student's own work, through nbgrader's exchange where the system has one."""
     notebook = model("wind", " S1001 ", wind_figures("s1001"))
     sweep = cell(notebook, "sweep")
-    noise = (
-        "import os, warnings; warnings.warn(str(np.random.default_rng().random())); os.chdir('..')"
-    )
+    noise = "import os, warnings; warnings.warn(str(p.sum())); os.chdir('..')"
     sweep.source = sweep.source.replace("# BEGIN SOLUTION", noise)
     if sys.platform == "win32":
         hand_in(course / "submitted/s1001", "wind", notebook)

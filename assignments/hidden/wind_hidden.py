@@ -9,7 +9,7 @@ import wind_brief as brief
 from scipy.optimize import linprog
 
 import vvo_core as vvo
-from course.checks import attempt, expect
+from course.checks import attempt, expect, numbers
 from course.coursework import parts
 from vvo_core.frozen import Array
 from vvo_core.tree import Tree
@@ -62,9 +62,10 @@ def task_2(headroom: Any) -> None:
         k = int(tree.along(tree.r).argmax())
         margin = 1.05**2 - vvo.distflow.linear(tree, p, q).v
         best = [linprog([-1], _rise(tree, k, tan_phi).round(12)[:, None], m) for m in margin.T]
-        right = [-result.fun if result.success else np.inf for result in best]
+        right = [-result.fun if result.success else 1e6 for result in best]
         hint = "Any bus may reach the limit first, and one whose voltage does not rise never does."
-        answer = attempt(headroom, tree, p, q, k, 1.05, tan_phi)
+        # Rounding can leave a rise of 1e-17 for none, so a huge room counts as an infinite one.
+        answer = np.minimum(numbers(attempt(headroom, tree, p, q, k, 1.05, tan_phi)), 1e6)
         expect(answer, right, what=f"With tan_phi = {tan_phi}, the room", hint=hint, rtol=1e-4)
 
 

@@ -108,6 +108,7 @@ class Tasks:
         """Check that figures are typed in and, for the practice case, that they are right."""
         # When marking, an id left at "practice" must not cost the marks for right figures.
         marking = os.environ.get("NBGRADER_EXECUTION") == "autograde"
+        practice = self._brief.PRACTICE
         practising = case.student_id == PRACTICE_ID and not marking
         with _judging():
             for name in names:
@@ -116,9 +117,11 @@ class Tasks:
                     raise Wrong(f"{name} should be one number, with a point for its decimals.")
                 if practising:
                     hint = "It is compared with the practice case, as the id is still 'practice'."
-                    expect(value, self._brief.PRACTICE[name], what=name, hint=hint, rtol=0.01)
+                    expect(value, practice[name], what=name, hint=hint, rtol=0.01)
         if practising:
             _say("Right for the practice case, which earns no marks. Now put in your own id.")
+        elif not marking and all(np.isclose(typed(n), practice[n], rtol=1e-3) for n in names):
+            _say("Typed in, but they look like the practice case's. Are they your own?")
         else:
             _say(f"Typed in for {case.student_id}. Only the marking can tell if they are right.")
 
