@@ -246,6 +246,7 @@ def test_all_faults_come_at_once_with_their_places(read):
         ("mpc.baseMVA = 10;", "x = 1:1e15;", "beyond the limit"),
         ("mpc.baseMVA = 10;", "x = 1:9e3; y = x + x';", "beyond the limit"),
         (CASE, "", "no mpc.bus"),
+        ("function mpc", "function []", "tiny.m"),
     ],
 )
 def test_refusals(read, old, new, message):

@@ -71,7 +71,7 @@ class _Script(Calculator):
     def follow(self) -> None:
         self._to_next_statement()
         if header := _HEADER.match(self.text, self.at):
-            results = re.findall(r"\w+", header[1] or header[2])
+            results = re.findall(r"\w+", header[1] or header[2] or "")
             self.prefix = f"{results[0]}." if len(results) == 1 else ""  # version 1 has several
             self.at = header.end()
         while self._to_next_statement():
