@@ -53,11 +53,12 @@ def by_phasors(feeder, p_kw, q_kvar):
     return 1000 * (V @ np.conj(Y @ V)).real, abs(V)
 
 
-def test_an_inverter_against_a_pencil():
+@both_methods
+def test_an_inverter_against_a_pencil(method):
     # The best q at bus 3 is (0.02 × 600 + 0.04 × 300) / 0.06 = 400 kvar at nominal load.
     # In the second hour 400 kW of sun leaves room for only 300.
     solar_kw, best_kvar = np.array([0.0, 400, 300]), np.array([100, 300, 300])
-    plan = vvo.solve(three_hours(), devices=[inverter(3, 500, solar_kw)])
+    plan = vvo.solve(three_hours(), devices=[inverter(3, 500, solar_kw)], method=method)
     table, at = plan.device("inverter"), np.eye(4)[2]
 
     p_kw, q_kvar = P_KW - np.outer(solar_kw, at), Q_KVAR - np.outer(best_kvar, at)
@@ -68,6 +69,16 @@ def test_an_inverter_against_a_pencil():
     assert table.p_kw.tolist() == solar_kw.tolist()
     assert np.allclose(table.q_kvar, best_kvar, atol=4)
     assert np.allclose(table.s_kva, np.hypot(table.p_kw, table.q_kvar))
+
+
+def test_a_disc_in_kw_squared_gives_what_its_box_gives(reference_day):
+    p, q = 400 * np.sin(np.linspace(0, np.pi, 24)), cp.Variable(24)
+    disc, box = (
+        vvo.solve(reference_day, devices=[vvo.Device("d", 30, 500, p, q, [rule])])
+        for rule in (q**2 + p**2 <= 500**2, cp.abs(q) <= np.sqrt(500**2 - p**2))
+    )
+    assert disc.status == "optimal"
+    assert disc.expected_loss_kw == pytest.approx(box.expected_loss_kw, rel=1e-4)
 
 
 @both_methods

@@ -4,6 +4,7 @@ cvxpy's own link to SCIP drops rows that have no variables, even impossible ones
 outside the time limit, and cannot be interrupted. So SCIP is fed from cvxpy's matrices here.
 """
 
+import contextlib
 import math
 import warnings
 from typing import Any
@@ -55,17 +56,17 @@ def minimise(
     return outcome
 
 
-def convex_bound(problem: cp.Problem) -> float:
-    """A bound on a problem with no whole numbers, from an interior-point solver."""
-    try:
-        _quietly(problem, cp.CLARABEL)
-    except cp.SolverError:
-        return -math.inf
-    if problem.status == cp.INFEASIBLE:
-        return math.inf
-    # Twice the duality gap that Clarabel allows with each status, or more.
-    doubt = {cp.OPTIMAL: 1e-7, cp.OPTIMAL_INACCURATE: 1e-3}.get(problem.status)
-    return -math.inf if doubt is None else problem.value - doubt * max(abs(problem.value), 1)
+def quick_bound(problem: cp.Problem) -> float:
+    """A quick bound: from an interior-point solver where that is sure, and otherwise from SCIP.
+
+    On a badly scaled square, Clarabel's "inaccurate" optimum can be far above the true one.
+    """
+    if not problem.is_mixed_integer():
+        with contextlib.suppress(cp.SolverError):
+            _quietly(problem, cp.CLARABEL)
+            if problem.status == cp.OPTIMAL:
+                return problem.value - 1e-7 * max(abs(problem.value), 1)  # ten times its gap
+    return minimise(problem, Clock(1.0)).bound
 
 
 def _quietly(problem: cp.Problem, solver: str, **options: Any) -> None:

@@ -50,7 +50,9 @@ def device_constraints(devices: Sequence[Device]) -> list[Any]:
     """The devices' own constraints, and their ratings."""
     import cvxpy as cp
 
-    constraints = [constraint for device in devices for constraint in device.constraints]
+    from .scaling import well_scaled
+
+    constraints = [well_scaled(c) for device in devices for c in device.constraints]
     for device in devices:
         for power in map(cp.Expression.cast_to_const, (device.p_kw, device.q_kvar)):
             constraints += [power <= device.rating_kva, power >= -device.rating_kva]

@@ -18,7 +18,7 @@ from ..plan import DeviceResult
 from . import constraints as families
 from .clock import Clock
 from .configured import Configured
-from .conic import convex_bound, minimise
+from .conic import minimise, quick_bound
 from .devices import Device, check_devices, device_constraints, device_results
 from .fast import search
 from .modules import square_root
@@ -66,10 +66,7 @@ class _Day:
         roots, slopes, constant = self._terms(G)
         for parameter, value in zip(self.roots + self.slopes, roots + slopes, strict=True):
             parameter.value = value
-        if self.relaxed.is_mixed_integer():
-            least = minimise(self.relaxed, Clock(1.0)).bound
-        else:
-            least = convex_bound(self.relaxed)
+        least = quick_bound(self.relaxed)
         if least == np.inf:
             raise InputError("No schedule meets the devices' own constraints. Loosen them.")
         return max(float(least) + constant, 0.0)
