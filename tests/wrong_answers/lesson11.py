@@ -15,6 +15,6 @@ WRONG = {
         ("> best.loss_kw", "< best.loss_kw", "may be open"),
         ("best.loss_kw", "vvo.power_flow(every).loss_kw", "best loss that is known"),
         ("every.pairs[l]", "l", "pair of buses"),
-        ("must_close = must_close[1:]", "more lines"),
+        ("must_close = must_close[:-1]", "more lines"),
     ],
 }
