@@ -78,9 +78,13 @@ def draw_outcome(study: vvo.Study, idle: vvo.PowerFlow, planned: vvo.PowerFlow) 
 
 
 @cache
+def _plan(use: tuple[str, ...]) -> vvo.Plan:
+    return vvo.solve(vvo.reference_study().day_ahead(DAY, use))
+
+
+@cache
 def _real_loss_kw(use: tuple[str, ...]) -> float:
-    study = vvo.reference_study()
-    return vvo.replay(study, vvo.solve(study.day_ahead(DAY, use))).loss_kw
+    return vvo.replay(vvo.reference_study(), _plan(use)).loss_kw
 
 
 def exercise_1(saved_kwh: Any) -> str:
@@ -89,6 +93,10 @@ def exercise_1(saved_kwh: Any) -> str:
         "That is the mean power saved, in kW. Energy is power times hours.": before - after,
         "That is the energy still lost with the plan. How much less is it?": 24 * after,
         "That is the energy lost with no plan. How much of it is saved?": 24 * before,
+        "That uses the loss that the plan expected. Use what it really lost, in the replay.": (
+            24 * (before - _plan(vvo.KINDS).expected_loss_kw)
+        ),
+        "replay.loss_kw is the mean over the hours, not their sum.": 24 * before - after,
     }
     hint = "Take the difference between the two mean losses, and keep it up for a day."
     expect(saved_kwh, 24 * (before - after), mistakes, hint=hint, rtol=0.01)
@@ -114,6 +122,8 @@ def exercise_2(hours_below: Any) -> str:
 
 
 def exercise_3(best_kind: Any) -> str:
+    if isinstance(best_kind, list | tuple) and len(best_kind) == 1:  # as `use` takes it
+        best_kind = best_kind[0]
     if not isinstance(best_kind, str) or best_kind not in vvo.KINDS:
         raise Wrong(f"Give one of these words, in quotes: {', '.join(vvo.KINDS)}.")
     loss_kw = {kind: _real_loss_kw((kind,)) for kind in vvo.KINDS}

@@ -49,7 +49,7 @@ def draw_losses(
     feeder: vvo.Feeder, flow: vvo.PowerFlow, from_P_kw: pd.Series, from_Q_kw: pd.Series
 ) -> Figure:
     """The feeder's voltages, above each closed line's loss in its two parts."""
-    fig, (top, ax) = show.figure(2, height=5.2, height_ratios=(3, 2))
+    fig, (top, ax) = show.figure(2, height=5.5, height_ratios=(2, 1))
     show.feeder(feeder, flow, title="Voltages and flows at nominal load", ax=top)
     names = [f"{n}-{m}" for n, m in np.array(feeder.pairs)[feeder.closed]]
     active, reactive = from_P_kw[feeder.closed], from_Q_kw[feeder.closed]
@@ -72,9 +72,10 @@ def draw_capacitor(
     without = vvo.power_flow(feeder)
     fig, (left, right) = show.figure(1, 2, width_ratios=(2, 3))
     left.axhline(without.loss_kw, color=COLOURS["idle"], linewidth=1)
+    left.text(50, without.loss_kw + 6, "no capacitor", color=COLOURS["load"])
     left.plot(sizes_kvar, loss_kw, color=COLOURS["capacitors"])
     left.plot(kvar, flow.loss_kw, "o", color=COLOURS["capacitors"], markersize=8, clip_on=False)
-    left.set(xlabel="Size of the capacitor, kvar", ylabel="Loss, kW")
+    left.set(title=f"At bus {bus}", xlabel="Size of the capacitor, kvar", ylabel="Loss, kW")
     left.set(xlim=(0, 2000), ylim=(130, 350))
     curves = {"no capacitor": without, "with it": flow}
     show.profile(feeder, curves, colours=["idle", "capacitors"], ax=right)

@@ -89,9 +89,9 @@ def draw_wind(
     winds_kw = np.arange(0, 3001, 50)
     curve = vvo.power_flow(feeder, load * feeder.buses.p_kw, inject_kw={15: winds_kw})
     backwards = flow.p_kw.index[flow.p_kw < 0].tolist()
-    fig, spare = show.figure(height=5.2)
+    fig, spare = show.figure(height=5.5)
     spare.remove()
-    grid = fig.add_gridspec(2, 2, height_ratios=(3, 2), width_ratios=(2, 3))
+    grid = fig.add_gridspec(2, 2, height_ratios=(2, 1), width_ratios=(2, 3))
     top, left, right = (fig.add_subplot(grid[at]) for at in (np.s_[0, :], (1, 0), (1, 1)))
     limits = vvo.Limits()
     show.feeder(
@@ -150,6 +150,7 @@ def exercise_1(P_mn: Any, voltage_m: Any) -> str:
         "The last term of the voltage drop is added, not subtracted.": np.sqrt(v_m - 2 * last),
         "The voltage drop equation starts from v, the square of 1.02.": np.sqrt(v_m - V_n**2 + V_n),
         "The drop in v is twice rP + xQ.": np.sqrt(v_m + drop),
+        "That is lesson 1's estimate. Use the exact drop, which is in v.": V_n - drop,
         "Keep the sign of P_nm: it is negative.": np.sqrt(v_m + 4 * r * P),
     }
     hint = "Use the voltage drop equation, with the values at bus n. Keep four decimals."

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 import vvo_core as vvo
@@ -47,10 +48,11 @@ def draw_shared(feeder: vvo.Feeder, R: Any, m: int, k: int) -> Figure:
         ax=top,
     )
     edges = (0.5, len(R) + 0.5)
-    image = bottom.imshow(R, cmap="Greys", extent=(*edges, *edges[::-1]))
+    shades = PowerNorm(0.7)  # or the short branches would not show
+    image = bottom.imshow(R, cmap="magma_r", norm=shades, extent=(*edges, *edges[::-1]))
     fig.colorbar(image, cax=bottom.inset_axes((1.05, 0, 0.05, 1)), label="Shared resistance, p.u.")
-    bottom.plot(k, m, "s", color=ACCENT, markerfacecolor="none", markeredgewidth=1.5, markersize=7)
-    bottom.text(k, m - 1.6, f"$R_{{{m},{k}}}$", color=ACCENT, ha="center")
+    bottom.plot(k, m, "s", color=INK, markerfacecolor="none", markeredgewidth=1.5, markersize=7)
+    bottom.text(k, m - 1.6, f"$R_{{{m},{k}}}$", color=INK, ha="center")
     ticks = [1, 6, 12, 18, 22, 26, 33]
     bottom.set(xlabel="Bus k", ylabel="Bus m", xticks=ticks, yticks=ticks, title="The matrix R")
     bottom.grid(False)

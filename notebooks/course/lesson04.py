@@ -26,7 +26,7 @@ def draw_readings(load_kw: pd.DataFrame, bus: int) -> Figure:
     curves = {"The whole feeder": load_kw.sum(axis=1), f"Bus {bus}": load_kw[bus]}
     for ax, (title, kw) in zip(axes, curves.items()):
         ax.plot(days, kw.to_numpy(), color=COLOURS["load"], linewidth=1.2)
-        for day in np.flatnonzero(dates.dayofweek >= 5):
+        for day in np.flatnonzero(dates.day_of_week >= 5):
             ax.axvspan(day, day + 1, color=GREY, alpha=0.18, linewidth=0)
         ax.set(title=title, ylabel="Load, kW", xlim=(0, len(dates)), ylim=(0, None))
     axes[1].set_xticks(range(0, len(dates), 7), [f"Mon {day.day}" for day in dates[::7]])
@@ -108,7 +108,7 @@ def exercise_1(days_needed: Any) -> str:
 
 def exercise_2(same_weekday: Any) -> str:
     readings = np.random.default_rng(4).uniform(10, 90, (60, 24, 3))
-    for d, weeks in ((45, 3), (35, 5)):
+    for d, weeks in ((45, 3), (38, 5)):
         days = [d - 7 * k for k in range(1, weeks + 1)]
         peek = "Day d itself is in your mean. A forecast may use only the days before it."
         mistakes = {
@@ -146,6 +146,7 @@ def exercise_3(safety_factor: Any) -> str:
             ),
             "That is a margin in kW. We want a factor.": np.quantile(real - forecast, share),
             "That is the extra part alone. The factor includes the forecast itself.": right - 1,
+            "Use the argument share, not a fixed 0.95.": np.quantile(ratios, 0.95),
             "That covers every hour. Only a share of them need be.": ratios[-1],
         }
         answer = attempt(safety_factor, forecast, real, share)

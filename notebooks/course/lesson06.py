@@ -30,7 +30,7 @@ def draw_small(problem: vvo.DayAhead) -> Figure:
         problem,
         bus_text={bus: f"{p:g} + j{q:g}" for bus, (p, q) in by_bus if p},
         line_text={l: f"{r:g} + j{x:g}" for l, r, x in by_line},
-        positions={1: (0, 0), 2: (2, 0), 3: (4, -0.6), 4: (4, 0.6)},
+        positions={1: (0, 0), 2: (2, 0), 3: (4, -0.6), 4: (3.2, 0.6)},
     )
 
 

@@ -108,7 +108,10 @@ def exercise_1(lowest_tap: Any, highest_tap: Any) -> str:
         (highest_tap, "The highest tap", -1, -0.5, 0.6),
     ):
         if numbers(answer, what).round(6).item() % 1:
-            raise Wrong(f"{what} must be a whole number. Round towards the allowed side.")
+            raise Wrong(
+                f"{what} must be a whole number of steps, not a ratio. "
+                "Round towards the allowed side."
+            )
         right = allowed(wind)[end]
         mistakes = {
             f"{what} must keep the limit in the other wind too.": allowed(other)[end],
@@ -144,13 +147,16 @@ def exercise_3(highest_limit_pu: Any, weakest_bus: Any) -> str:
     day = vvo.reference_study().day_ahead("2016-11-01", use=[])
     idle = vvo.solve(day)
     lowest = vvo.voltage_band(idle)[0].min()
-    unfed = lowest.loc[:25]
+    unfed, calm = lowest.loc[:25], {day.wind_bus: day.wind_levels_kw[0]}
     mistakes = {
         "That is the lowest voltage on tap 0, at a bus that the changer can lift.": lowest.min(),
         "That is at the expected wind. The limit must hold in the lowest wind too.": (
             vvo.expected_flow(idle).voltage_pu.min().loc[:25].min()
         ),
         "That is a squared voltage. Take its root.": unfed.min() ** 2,
+        "That is the exact flow. A plan's limits are on the linear model's voltages.": (
+            vvo.power_flow(day.feeder, day.load_kw, inject_kw=calm).voltage_pu.min().loc[:25].min()
+        ),
     }
     hint = "Which buses can the changer not reach, and how low do they go?"
     expect(highest_limit_pu, unfed.min(), mistakes, what="The limit", hint=hint, rtol=1.5e-4)

@@ -65,7 +65,7 @@ def draw_day(plan: vvo.Plan, without: vvo.Plan) -> tuple[Figure, str]:
     problem = plan.problem
     fig, (left, right) = show.figure(1, 2, height=3.2, width_ratios=(5, 2))
     fig.set_layout_engine("none")  # fixed places: the slider stays quick when an axis is rescaled
-    left.set_position((0.075, 0.14, 0.6, 0.77))
+    left.set_position((0.085, 0.14, 0.59, 0.77))
     right.set_position((0.76, 0.14, 0.23, 0.77))
     edges = _hours(left, problem)
     wind_kw = problem.wind_probability.to_numpy() @ problem.wind_levels_kw
@@ -158,7 +158,8 @@ def exercise_3(free_battery: Any) -> str:
     if not tried([40, -20, -20], 100):
         raise Wrong(
             "Your constraints forbid a proper schedule. The cells gain the charge times its "
-            "efficiency, and lose the discharge divided by its efficiency."
+            "efficiency, and lose the discharge divided by its efficiency. They may start anywhere "
+            "in their range."
         )
     if not tried([90, 60, -125, -25], 50):
         raise Wrong(

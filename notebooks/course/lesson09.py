@@ -128,7 +128,7 @@ def exercise_1(M_for_best: Any, M_for_all: Any) -> str:
         mistakes = {
             "M is a difference of squared voltages, not of magnitudes.": across(line, 1),
             "The drop in v is twice rP + xQ.": across(line) / 2,
-            f"{what} is the gap in today's tree. Try the other two.": across((3, 4)),
+            f"{what} is what today's tree needs. Try the other two.": across((3, 4)),
         }
         hint = "Find the difference in v between the two ends of the open line."
         expect(answer, across(line), mistakes, what=what, hint=hint)
@@ -146,7 +146,7 @@ def exercise_2(radial: Any) -> str:
     mesh = [(0, 1), (1, 2), (1, 3), (2, 3), (3, 4), (4, 5)]
     row = [(0, 1), (1, 2), (2, 3), (3, 4)]
     for case, right, message in (
-        ((mesh, [3], [0]), True, "forbid a plain tree with one substation."),
+        ((mesh, [3], [0]), True, "forbid a plain tree. Take the count and D from fed.sum()."),
         ((mesh, [1], [0]), True, "forbid a tree that feeds a line backwards. k may be negative."),
         ((mesh, [], [0]), False, "allow a loop. Count the closed lines."),
         ((mesh, [5], [0]), False, "allow a loop and an island. Tie a fictitious flow to y."),
@@ -165,7 +165,7 @@ def exercise_2(radial: Any) -> str:
     ):
         if tried(*case) != right:
             raise Wrong(f"Your constraints {message}")
-    return "These are the constraints that vvo_core uses."
+    return "vvo_core allows the same trees, by a count and a fictitious flow."
 
 
 @cache
@@ -182,6 +182,8 @@ def _loss_with_a_switch() -> dict[frozenset[int], float]:
 
 
 def exercise_3(best_line: Any, new_loss_kw: Any) -> str:
+    if isinstance(best_line, str):
+        raise Wrong("Give the line as a pair of buses, such as (4, 5), and not as text.")
     loss_kw, ends = _loss_with_a_switch(), numbers(best_line, "The line")
     if ends.shape != (2,):
         raise Wrong("Give the line as a pair of buses, such as (4, 5).")

@@ -85,7 +85,7 @@ def exercise_1(points_kw: Any, chances: Any) -> str:
     w, pi = np.array([0, 100, 300, 1000]), np.array([0.3, 0.4, 0.2, 0.1])
     mean = pi @ w
     points = np.array([w[0], mean, w[-1]])
-    mistakes = {
+    mistakes: dict[str, Any] = {
         "The middle point is the mean, not half way between the ends.": [0, 500, 1000],
         "Weight each state by its probability to find the mean.": [0, w.mean(), 1000],
     }

@@ -175,7 +175,7 @@ def exercise_1(voltage_figures: Any) -> str:
 
 @cache
 def _lazy_and_fresh() -> tuple[float, float, float]:
-    """The month's loss with the first day's plan, and with a plan a day; and that plan's promise."""
+    """The month's loss on the first day's plan and on a plan a day; and that plan's promise."""
     study = vvo.reference_study()
     days = study.days()
     plans = [vvo.solve(study.day_ahead(day)) for day in days]

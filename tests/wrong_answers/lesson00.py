@@ -2,6 +2,8 @@ WRONG = {
     "0.1": [
         ("24 * ", "", "power times hours"),
         ("saved_kwh = 24 * replay.loss_kw", "still lost"),
+        ("replay.loss_kw", "plan.expected_loss_kw", "really lost"),
+        ("saved_kwh = idle.loss_kw.sum() - replay.loss_kw", "not their sum"),
         ("saved_kwh = -saved_kwh", "wrong sign"),
         ("saved_kwh = 24 * (idle.loss_kw - replay.loss_kw)", "should be one number"),
     ],
@@ -15,6 +17,7 @@ WRONG = {
     ],
     "0.3": [
         ("best_kind = 'storage'", "Another kind"),
+        ("best_kind = ['capacitors']", "Another kind"),
         ("best_kind = 'batteries'", "one of these words"),
     ],
 }

@@ -5,6 +5,7 @@ WRONG = {
         ("/ 1.02**2", "/ 1.02", "square of |V|"),
         ("voltage_m = v_far", "Take its root"),
         (" + (0.05**2 + 0.04**2) * ell", "", "is missing"),
+        ("voltage_m = 1.048", "lesson 1's estimate"),
         ("* -0.8", "* 0.8", "Keep the sign"),
     ],
     "2.2": [

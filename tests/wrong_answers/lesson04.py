@@ -15,6 +15,6 @@ WRONG = {
         ("real_kw / forecast_kw", "forecast_kw / real_kw", "upside down"),
         ("real_kw / forecast_kw", "real_kw - forecast_kw", "in kW"),
         ("/ forecast_kw, share)", "/ forecast_kw, 1 - share)", "other share"),
-        ("/ forecast_kw, share)", "/ forecast_kw, 0.95)", "too high"),
+        ("/ forecast_kw, share)", "/ forecast_kw, 0.95)", "not a fixed 0.95"),
     ],
 }

@@ -15,6 +15,7 @@ WRONG = {
     "7.3": [
         ("1:25", "1:33", "changer can lift"),
         ("highest_limit_pu **= 2", "Take its root"),
+        ("highest_limit_pu = 0.9527", "exact flow"),
         ("weakest_bus -= 1", "not the bus"),
     ],
 }

@@ -11,12 +11,14 @@ WRONG = {
         ("k >= -D * y", "k >= 0", "may be negative"),
         (", k >= -D * y", "", "either direction"),
         ("== fed.sum()", "== len(fed) - 1", "two substations"),
+        ("cp.Variable(y.size), fed.sum()", "cp.Variable(y.size), 4", "from fed.sum()"),
         ("cp.Variable(y.size), fed.sum()", "cp.Variable(y.size), 100", "Derive D"),
     ],
     "9.3": [
         ("min(", "max(", "Another line"),
         ("best_line = (18, 33)", "closed line"),
         ("best_line = 28", "pair of buses"),
+        ("best_line = '32-33'", "not as text"),
         ("new_loss_kw = 24.66", "too high"),
     ],
 }
