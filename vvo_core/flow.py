@@ -114,7 +114,10 @@ def _by_bus(feeder: Feeder, table: Any, hours: int) -> Array:
     total = np.zeros((len(feeder.labels), hours))
     if isinstance(table, pd.DataFrame | pd.Series):
         buses = table.columns if table.ndim == 2 else table.index
-        np.add.at(total, [feeder.position(bus) for bus in buses], np.atleast_2d(_numbers(table)).T)
+        values = np.atleast_2d(_numbers(table.to_numpy())).T
+        if tuple(buses.tolist()) == feeder.labels:  # the usual case, and much the quicker
+            return total + values
+        np.add.at(total, [feeder.position(bus) for bus in buses], values)
     elif isinstance(table, Mapping):
         for bus, values in table.items():
             total[feeder.position(bus)] += _numbers(values)
@@ -127,7 +130,7 @@ def _labelled(
     feeder: Feeder, tree: Tree, state: distflow.State, hours: "pd.Index[Any] | None", linear: bool
 ) -> PowerFlow:
     fed = np.flatnonzero(tree.line >= 0)
-    line = tree.line[fed]
+    line, lines = tree.line[fed], pd.RangeIndex(1, len(feeder.pairs) + 1, name="line")
     loss = (tree.r + 1j * tree.x)[fed, None] * state.i2[fed] * BASE_KVA
     sent = (state.P[fed] + 1j * state.Q[fed]) * BASE_KVA
     received = sent if linear else sent - loss
@@ -139,9 +142,9 @@ def _labelled(
         return pd.DataFrame(values.T, hours, labels)
 
     def by_line(values: Array) -> Any:
-        full = np.zeros((len(feeder.pairs), values.shape[1]))
+        full = np.zeros((len(lines), values.shape[1]))
         full[line] = values
-        return table(full, pd.RangeIndex(1, len(full) + 1, name="line"))
+        return table(full, lines)
 
     def total(values: Array) -> Any:
         return float(values.sum()) if hours is None else pd.Series(values.sum(axis=0), hours)

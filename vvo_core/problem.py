@@ -1,5 +1,6 @@
 """One day's planning problem: everything that the optimiser may know."""
 
+import copy
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -68,6 +69,11 @@ class DayAhead(Frozen):
 
     def replace(self, **changes: Any) -> "DayAhead":
         """A changed copy. A new `load_kw` takes reactive load with it, at the nominal ratios."""
+        if changes.keys() == {"use"}:  # a trial does this often, and the tables are checked already
+            other = copy.copy(self)
+            other._settle(use=kinds_in(changes["use"]))
+            refuse(other._faults(), "The day's problem")
+            return other
         if "load_kw" in changes:
             changes.setdefault("load_kvar", None)
             # Without wind or sun, nothing else ties the problem to its old hours.

@@ -62,20 +62,25 @@ class Tree:
     def below(self, values: Array) -> Array:
         """For each bus, the sum over itself and every bus that it feeds."""
         if len(values) <= SMALL:
-            return np.tensordot(self._feeds, values, 1)
+            return _times(self._feeds, values)
         running = _running_sum(values[self.order])
         return running[self._end] - running[self._start]
 
     def along(self, values: Array) -> Array:
         """For each bus, the sum over the path from its substation to itself."""
         if len(values) <= SMALL:
-            return np.tensordot(self._feeds.T, values, 1)
+            return _times(self._feeds.T, values)
         entered, left = _running_sum(values[self.order]), _running_sum(values[self._by_end])
         return entered[self._start + 1] - left[self._passed]
 
     def fed_by(self, line: int) -> int:
         """The bus at the far end of a closed line."""
         return int(np.argmax(self.line == line))
+
+
+def _times(matrix: Array, values: Array) -> Array:
+    """A square matrix times the first axis of the values."""
+    return (matrix @ values.reshape(len(values), -1)).reshape(values.shape)
 
 
 def _running_sum(values: Array) -> Array:
