@@ -9,6 +9,7 @@ import pytest
 from brute_force import binding_problem, judge, random_problem
 
 import vvo_core as vvo
+from vvo_core.optimise.clock import Clock
 
 STUDIES = sorted(Path(__file__).with_name("studies").glob("*/study.toml"))
 
@@ -89,6 +90,24 @@ def test_studies_with_known_answers(path):
         assert (worst.limit, worst.bus) == ("v_min_pu", 18)
         for words in ("bus 18", "0.97 p.u.", f"hour {worst.hour}", f"{worst.wind_kw:.0f} kW"):
             assert words in plan.reason
+
+
+def test_a_search_for_the_closest_plan_says_if_it_was_cut_short(monkeypatch):
+    study = vvo.read_study(Path(__file__).with_name("studies") / "out-of-reach" / "study.toml")
+    problem = study.day_ahead()
+    whole = vvo.solve(problem, time_limit_s=None)
+    monkeypatch.setattr(Clock, "share", lambda *_, **__: Clock(0))
+    cut = vvo.solve(problem, time_limit_s=None)
+    assert whole.status == cut.status == "infeasible"
+    assert "closer plan may exist" in cut.reason and "closer plan may" not in whole.reason
+    assert judge(cut)[1] >= judge(whole)[1] - 1e-6
+
+
+def test_changing_what_may_be_used_is_checked_like_a_new_problem(reference_day):
+    no_peak = reference_day.replace(use="capacitors", peak_hours=())
+    assert no_peak.replace(use="switches").use == ("switches",) and no_peak.use == ("capacitors",)
+    with pytest.raises(vvo.InputError, match="peak"):
+        no_peak.replace(use="storage")
 
 
 def test_limits_that_cannot_bind_change_nothing(reference_day):

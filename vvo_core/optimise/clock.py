@@ -35,6 +35,6 @@ class Clock:
     def expired(self) -> bool:
         return self.left_s == 0
 
-    def share(self, fraction: float) -> "Clock":
+    def share(self, fraction: float, at_least_s: float = 0.0) -> "Clock":
         """A clock for a fraction of the time that is left."""
-        return Clock(self.left_s * fraction)
+        return Clock(max(self.left_s * fraction, min(self.left_s, at_least_s)))

@@ -20,7 +20,7 @@ from .clock import Clock
 from .configured import Configured
 from .conic import minimise, quick_bound
 from .devices import Device, check_devices, device_constraints, device_results
-from .fast import search
+from .fast import CUT_SHORT, search
 from .modules import square_root
 from .per_unit import PerUnit
 from .result import Found
@@ -38,7 +38,7 @@ def extended(d: PerUnit, devices: Sequence[Device], clock: Clock) -> Found:
     note = ""
     if not best.schedule and best.bound == np.inf:
         best = day.closest(tried, clock)._replace(bound=np.inf)
-        note = "Time ran out, so a closer plan may exist." if clock.expired else ""
+        note = CUT_SHORT if clock.expired else ""
     return Found(best.schedule, best.bound, note, best.devices)
 
 

@@ -22,6 +22,7 @@ from .taps import safest_taps
 from .unlimited import Loss, Patterns
 
 LOG10_MANY = 6  # beyond a million configurations, good ones are sought before the proof begins
+CUT_SHORT = "A closer plan may exist: give a longer time limit to search further."
 
 
 def fast(d: PerUnit, clock: Clock) -> Found:
@@ -123,11 +124,13 @@ def closest(patterns: Patterns, tried: list[Array], clock: Clock) -> Found:
     steady = unlimited(net)  # a start that any limit on operations allows
     steady = safest_taps(net, steady._replace(c=steady.c[[0] * net.d.H]))
     best = Settled(steady, float(net.excess(steady).max()), 0.0)
+    time = clock.share(0.1, at_least_s=2)  # the verdict is proved: do not keep the user waiting
     for k in order:
-        if floors[k] >= best.value - KEPT or clock.expired:
+        if floors[k] >= best.value - KEPT or time.expired:
             break
-        found = least_worst(Configured(patterns, tried[k]), best.value - KEPT, clock)
+        found = least_worst(Configured(patterns, tried[k]), best.value - KEPT, time)
         best = found if found.value < best.value else best
-    note = "Time ran out, so a closer plan may exist." if clock.expired else ""
+    note = CUT_SHORT if time.expired else ""
     schedule = best.schedule or steady
-    return Found(tidied(Configured(patterns, schedule.closed), schedule, clock), np.inf, note)
+    net = Configured(patterns, schedule.closed)
+    return Found(tidied(net, schedule, clock.share(0.05, at_least_s=1)), np.inf, note)
