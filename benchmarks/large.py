@@ -76,10 +76,9 @@ def _alone(problem: vvo.DayAhead, method: Literal["fast", "miqp"], limit_s: floa
     """A row of the table. It runs in a process of its own, whose peak memory is then its own."""
     plan, seconds = timed(partial(vvo.solve, problem, method=method, time_limit_s=limit_s))
     memory = "not measured"
-    if sys.platform == "linux":
-        import resource
-
-        memory = f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000:.0f} MB"
+    if sys.platform == "linux":  # getrusage would count the parent's peak too
+        status = Path("/proc/self/status").read_text(encoding="utf-8")
+        memory = f"{int(status.partition('VmHWM:')[2].split()[0]) * 1024 / 1e6:.0f} MB"
     loss = "no plan" if plan.status == "unknown" else f"{plan.expected_loss_kw:.3f}"
     return [plan.status, loss, f"{plan.lower_bound_kw:.3f}", duration(seconds), memory]
 

@@ -142,14 +142,19 @@ class Program:
                 if worker.ident is None:
                     worker.start()
                 if not done.wait(0.02) and (interrupt or clock.expired):
-                    with contextlib.suppress(Exception):  # refused between SCIP's stages
-                        self._model.interruptSolve()
+                    self._stop()
             except KeyboardInterrupt as pressed:  # SCIP must stop before its memory is freed
                 interrupt = pressed
         if interrupt:
             raise interrupt
         if errors:
             raise RuntimeError(f"SCIP failed: {errors[0]}") from errors[0]
+
+    def _stop(self) -> None:
+        """Ask SCIP to stop. While it sets up its search it refuses, and complains aloud."""
+        if self._model.getStageName() != "INITSOLVE":
+            with contextlib.suppress(Exception):  # that stage may just have begun
+                self._model.interruptSolve()
 
     def values(self, expressions: Any) -> Array:
         """The value of each variable, expression or number in a nested list."""
