@@ -2,6 +2,7 @@
 
 import _thread
 import itertools
+import signal
 import threading
 from pathlib import Path
 
@@ -125,7 +126,15 @@ def test_with_no_time_and_no_plan_the_status_is_unknown(reference_day):
     assert vvo.reconfigure(every_line_switched(reference_day.feeder), 0).status == "feasible"
 
 
-def test_an_interrupt_stops_scip_and_leaves_python_alive(reference, reference_day, monkeypatch):
+@pytest.fixture
+def ctrl_c():
+    """A job that a shell starts in the background is deaf to Ctrl-C. Make it hear."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_stops_scip_and_leaves_python_alive(reference, ctrl_c, monkeypatch):
     run = scip.Program._run
 
     def interrupted(program, clock):
