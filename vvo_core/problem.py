@@ -52,7 +52,11 @@ class DayAhead(Frozen):
         )
         for name in ("capacitors", "storage", "tap_changers", "peak_hours", "cycle_share"):
             self._settle(**{name: tuple(getattr(self, name))})
-        self._settle(use=kinds_in(self.use))
+        self._allow(self.use)
+
+    def _allow(self, use: Sequence[str]) -> None:
+        """Settle which kinds may act, and check the equipment against that."""
+        self._settle(use=kinds_in(use))
         refuse(self._faults(), "The day's problem")
 
     def _faults(self) -> Iterator[str]:
@@ -71,8 +75,7 @@ class DayAhead(Frozen):
         """A changed copy. A new `load_kw` takes reactive load with it, at the nominal ratios."""
         if changes.keys() == {"use"}:  # a trial does this often, and the tables are checked already
             other = copy.copy(self)
-            other._settle(use=kinds_in(changes["use"]))
-            refuse(other._faults(), "The day's problem")
+            other._allow(changes["use"])
             return other
         if "load_kw" in changes:
             changes.setdefault("load_kvar", None)

@@ -79,7 +79,7 @@ class Tree:
 
 
 def _times(matrix: Array, values: Array) -> Array:
-    """A square matrix times the first axis of the values."""
+    """A square matrix times the values' first axis. `np.tensordot` is slower on small arrays."""
     return (matrix @ values.reshape(len(values), -1)).reshape(values.shape)
 
 
